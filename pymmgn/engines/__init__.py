@@ -1,0 +1,1 @@
+"""The operations on observed entries that the solvers are built from."""

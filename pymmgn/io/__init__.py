@@ -1,0 +1,1 @@
+"""Readers, writers, model files and data sets."""

@@ -1,0 +1,1 @@
+"""Solvers beyond MMGN, on plain arrays."""
