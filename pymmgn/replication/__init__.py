@@ -1,0 +1,1 @@
+"""The papers' experiments, their stored results, and a verdict on each claim."""
