@@ -28,6 +28,10 @@ class Observations:
         How the source spelt the two answers.
     notes : tuple of str
         What was understood from the source, for the summary that `pymmgn fit` prints.
+    threshold : float or None
+        If the signs were made from ratings, the rating above which the answer is yes.
+    levels : tuple or None
+        If the source was an ordered categorical, its categories; the values count them from 0.
     """
 
     rows: np.ndarray
@@ -38,6 +42,8 @@ class Observations:
     weights: np.ndarray | None = None
     classes: tuple[Any, Any] = (-1, 1)
     notes: tuple[str, ...] = field(default=())
+    threshold: float | None = None
+    levels: tuple[Any, ...] | None = None
 
     @property
     def shape(self) -> tuple[int, int]:

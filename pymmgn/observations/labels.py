@@ -1,0 +1,199 @@
+"""Row and column labels: when two are the same, their order, and finding them again."""
+
+import json
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from datetime import datetime, time
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymmgn.errors import InputError
+from pymmgn.observations.options import shown
+
+_WHOLE = re.compile(r"(0|-?[1-9][0-9]*)(?:\.0+)?")
+_R_ROUND_NUMBER = re.compile(r"[1-9](?:\.[0-9]{1,4})?e\+(?:0[5-9]|1[0-5])")  # R saves 100000 so.
+_BLOCK = 1 << 20
+
+
+def label_key(label: Any) -> str:
+    """The text by which labels are compared: 7, 7.0, "7" and "7.0" agree, and "007" does not."""
+    if isinstance(label, bytes):
+        label = label.decode(errors="backslashreplace")
+    if isinstance(label, str):
+        if whole := _WHOLE.fullmatch(label):
+            return whole[1]
+        if _R_ROUND_NUMBER.fullmatch(label):
+            return str(int(float(label)))
+        return unicodedata.normalize("NFC", label)
+    if isinstance(label, float | np.floating) and float(label).is_integer():
+        return str(int(label))
+    if isinstance(label, tuple):
+        return f"({', '.join(map(label_key, label))})"
+    if isinstance(label, datetime) and label.tzinfo is None and label.time() == time():
+        return label.date().isoformat()
+    return str(label)
+
+
+def is_whole(key: str) -> bool:
+    """Whether a key spells an integer that fits in 64 bits."""
+    return len(key) <= 18 and _WHOLE.fullmatch(key) is not None
+
+
+def encode(labels: Any, place: Callable[[int], str]) -> tuple[np.ndarray, pd.Index]:
+    """Each label's int32 position among the distinct labels, and those labels in order."""
+    if isinstance(labels, np.ndarray) and labels.dtype.kind in "iu" and len(labels):
+        low, high = int(labels.min()), int(labels.max())
+        if high - low <= 4 * len(labels) + 1024 and high < 2**63:
+            return _encode_by_table(labels, low, high)
+    codes, distinct = factorize(labels)
+    if (codes < 0).any():
+        raise InputError(f"A label is missing at {place(int(codes.argmin()))}; fill it in.")
+    positions, index = in_order(distinct)
+    return positions[codes], index
+
+
+def factorize(labels: Any) -> tuple[np.ndarray, pd.Index]:
+    """Codes, -1 for a gap, and the distinct entries in order of appearance."""
+    try:
+        codes, distinct = pd.factorize(labels)
+    except TypeError as error:
+        raise InputError(f"Each entry must be a single number or text ({error}).") from None
+    if isinstance(distinct.dtype, pd.CategoricalDtype):
+        distinct = distinct.astype(distinct.dtype.categories.dtype)
+    if distinct.dtype == np.float16:
+        distinct = distinct.astype(np.float32)
+    return codes, pd.Index(distinct, tupleize_cols=False)
+
+
+def _encode_by_table(labels: np.ndarray, low: int, high: int) -> tuple[np.ndarray, pd.Index]:
+    # In blocks, because indexing widens its argument to 64 bits.
+    blocks = [slice(start, start + _BLOCK) for start in range(0, len(labels), _BLOCK)]
+    seen = np.zeros(high - low + 1, dtype=bool)
+    for block in blocks:
+        seen[labels[block].astype(np.intp) - low] = True
+    position = np.cumsum(seen, dtype=np.int32) - 1
+    codes = np.empty(len(labels), dtype=np.int32)
+    for block in blocks:
+        codes[block] = position.take(labels[block].astype(np.intp) - low)
+    return codes, pd.Index(np.flatnonzero(seen) + low)
+
+
+def in_order(labels: pd.Index) -> tuple[np.ndarray, pd.Index]:
+    """Sort labels and merge the spellings of each; return where each one went, and the result."""
+    labels = tidy(labels)
+    if labels.dtype.kind in "iufmM":
+        positions, index = labels.factorize(sort=True)
+        return positions.astype(np.int32), index
+    codes, keys = pd.factorize(_keys(labels))
+    texts = keys.tolist()
+    ranks = [int(text) for text in texts] if all(map(is_whole, texts)) else texts
+    order = np.array(sorted(range(len(texts)), key=ranks.__getitem__), dtype=np.intp)
+    positions = np.empty(len(order), dtype=np.int32)
+    positions[order] = np.arange(len(order))
+    first_spelling = np.unique(codes, return_index=True)[1]
+    return positions[codes], labels[first_spelling[order]]
+
+
+def tidy(labels: pd.Index) -> pd.Index:
+    """The same labels in a flat index of the plainest type; whole numbers become integers."""
+    if isinstance(labels, pd.MultiIndex):
+        return labels.to_flat_index()
+    if labels.dtype == object or not isinstance(labels.dtype, np.dtype):
+        labels = pd.Index(labels.tolist(), tupleize_cols=False)
+    if labels.dtype.kind == "f":
+        numbers = labels.to_numpy()
+        if (np.abs(numbers) < 2**63).all() and (numbers == np.round(numbers)).all():
+            return pd.Index(numbers.astype(np.int64))
+    return labels.astype(np.int64) if labels.dtype.kind == "i" else labels
+
+
+def as_given(labels: pd.Index, side: str) -> pd.Index:
+    """The labels along one side of a wide table, which keep their order and must be distinct."""
+    labels = tidy(labels)
+    if labels.hasnans:
+        raise InputError(f"The label of {side} {labels.isna().argmax()} is missing; fill it in.")
+    repeated = (labels if labels.dtype.kind in "iu" else pd.Index(_keys(labels))).duplicated()
+    if repeated.any():
+        raise InputError(
+            f"The {side} label {shown(labels[repeated.argmax()])} stands more than once; "
+            f"give each {side} of the table its own label."
+        )
+    return labels.rename(None)
+
+
+def locate(labels: pd.Index, asked: Any) -> np.ndarray:
+    """The position in `labels` of each label asked for, and -1 where it is not there."""
+    if not isinstance(asked, np.ndarray | pd.Series | pd.Index | pd.Categorical):
+        asked = pd.Index(list(asked), dtype=object, tupleize_cols=False)
+    if labels.dtype.kind == "i" and isinstance(asked.dtype, np.dtype) and asked.dtype.kind == "i":
+        return labels.get_indexer(np.asarray(asked, dtype=np.int64))
+    codes, distinct = factorize(asked)
+    found = pd.Index(_keys(labels), dtype=object).get_indexer(_keys(distinct))
+    return np.append(found, -1)[codes]
+
+
+def _keys(labels: pd.Index) -> np.ndarray:
+    return np.array([label_key(label) for label in labels.tolist()], dtype=object)
+
+
+def split_pairs(pairs: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The row labels and the column labels of N x 2 pairs, each in its own type."""
+    if not isinstance(pairs, pd.DataFrame | np.ndarray):
+        pairs = _as_pair_table(pairs)
+    if pairs.ndim != 2 or pairs.shape[1] != 2:
+        hint = " For one pair, write [(row, column)]." if pairs.shape == (2,) else ""
+        raise InputError(
+            "Pairs must be N x 2, a row label and a column label each, "
+            f"but their shape is {pairs.shape}.{hint}"
+        )
+    if isinstance(pairs, pd.DataFrame):
+        sides = [pairs.iloc[:, side].to_numpy() for side in (0, 1)]
+        if list(pairs.columns) == ["column", "row"]:
+            sides.reverse()
+    else:
+        sides = list(np.asarray(pairs).T)
+    for name, labels in zip(("row", "column"), sides, strict=True):
+        if labels.dtype.kind not in "iuUS" and (gaps := pd.isna(labels)).any():
+            raise InputError(f"Pair {gaps.argmax()} has no {name} label; fill it in or drop it.")
+    return sides[0], sides[1]
+
+
+def _as_pair_table(pairs: Any) -> np.ndarray | pd.DataFrame:
+    if hasattr(pairs, "columns") and hasattr(pairs, "to_pandas"):
+        return pairs.to_pandas()
+    if hasattr(pairs, "__next__") or isinstance(pairs, set | frozenset):
+        pairs = list(pairs)
+    try:
+        table = np.asarray(pairs, dtype=object)
+    except ValueError:
+        raise InputError("Pairs must be N x 2, a row label and a column label each.") from None
+    if table.ndim == 3 and table.shape[1] == 2 and isinstance(pairs, list):  # Labels are tuples.
+        return pd.DataFrame(pairs)
+    return table.reshape(0, 2) if table.shape == (0,) else table
+
+
+def pack_labels(labels: pd.Index) -> dict[str, np.ndarray]:
+    """Labels as arrays that need no pickle. Kinds that JSON lacks are kept as their text."""
+    if isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "biufmM":
+        return {"array": labels.to_numpy()}
+    plain = [x.item() if isinstance(x, np.number) else x for x in labels.tolist()]
+    text = json.dumps([x if isinstance(x, str | int | float) else label_key(x) for x in plain])
+    return {"json": np.frombuffer(text.encode("ascii"), dtype=np.uint8)}
+
+
+def unpack_labels(packed: Mapping[str, np.ndarray]) -> pd.Index:
+    """The inverse of `pack_labels`; an InputError if the arrays are not its work."""
+    try:
+        if "array" in packed:
+            return as_given(pd.Index(packed["array"]), "stored")
+        labels = json.loads(packed["json"].tobytes())
+        if not isinstance(labels, list) or not all(
+            isinstance(x, str | int | float) for x in labels
+        ):
+            raise ValueError("not a list of labels")
+        return as_given(pd.Index(labels), "stored")
+    except (KeyError, TypeError, ValueError, RecursionError, NotImplementedError) as error:
+        raise InputError(f"The stored labels are damaged ({error}).") from None

@@ -1,0 +1,50 @@
+"""What the text of one cell can mean: a yes, a no, a gap or a number."""
+
+import re
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+# Beside English, the words for TRUE and FALSE that spreadsheets save in other languages.
+_ANSWERS = [
+    ("yes", "no"),
+    ("y", "n"),
+    ("true", "false"),
+    ("t", "f"),
+    ("yea", "nay"),
+    ("aye", "no"),
+    ("agree", "disagree"),
+    ("correct", "incorrect"),
+    ("right", "wrong"),
+    ("pass", "fail"),
+    ("like", "dislike"),
+    ("ja", "nein"),
+    ("oui", "non"),
+    ("sí", "no"),
+    ("wahr", "falsch"),
+    ("vrai", "faux"),
+    ("verdadero", "falso"),
+]
+SIGNS = {word: sign for pair in _ANSWERS for word, sign in zip(pair, (1, -1), strict=True)}
+GAPS = frozenset(["", "?", ".", "-", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n"])
+
+_NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)")
+
+
+def meaning(cell: Any) -> float | str:
+    """A cell as a number, or else as lower-case text; the same for all spellings of one value."""
+    if isinstance(cell, bytes):
+        cell = cell.decode(errors="replace")
+    if isinstance(cell, str):
+        text = cell.strip().casefold().replace("\N{MINUS SIGN}", "-")
+        return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else text
+    if isinstance(cell, bool | np.bool_):
+        return "true" if cell else "false"
+    if cell is None or cell is pd.NA or cell is pd.NaT or cell is np.ma.masked:
+        return ""
+    if isinstance(cell, Real | Decimal):
+        return meaning(str(cell))
+    return str(cell)
