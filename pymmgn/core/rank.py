@@ -1,0 +1,194 @@
+"""Choosing the rank on held-out answers, as in section 4.1 of the paper."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pymmgn import checks
+from pymmgn.core.mmgn import limit_message, make_solver
+from pymmgn.core.result import FitResult
+from pymmgn.core.start import Factors, checked_start, svd_start
+from pymmgn.core.variants import Variant
+from pymmgn.engines.cells import cell_scores
+from pymmgn.errors import ConvergenceWarning, InputError
+from pymmgn.links import Link
+from pymmgn.metrics import sign_accuracy
+from pymmgn.observations import Observations, as_observations
+from pymmgn.progress import progress_bar
+from pymmgn.rrandom import RRandom
+
+
+@dataclass(frozen=True, eq=False)
+class RankChoice:
+    """The chosen `rank`, and its `fit` to all the data.
+
+    `scores[k]` is the validation log-likelihood or accuracy of `ranks[k]`, and `converged[k]`
+    says whether that candidate's fit met its stop rule.
+    """
+
+    rank: int
+    ranks: np.ndarray
+    scores: np.ndarray
+    converged: np.ndarray
+    fit: FitResult
+
+
+def select_rank(
+    Y: Any,
+    ranks: Iterable[int] | None = None,
+    link: str | Link = "logistic",
+    sigma: float = 1.0,
+    variant: str | Variant = "paper",
+    *,
+    criterion: str = "likelihood",
+    validation_fraction: float = 0.2,
+    validation: np.ndarray | None = None,
+    seed: checks.Seed = None,
+    init: Factors | None = None,
+    patience: int | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> RankChoice:
+    """Fit each rank to a training set, and refit the best to all the data.
+
+    The first rank with the highest validation score wins, and its refit starts from its training
+    fit. The "r" and "matlab" variants start every candidate from the SVD of all the data, as the
+    authors do; "paper" keeps the validation answers out of it.
+
+    Parameters
+    ----------
+    Y, link, sigma, variant
+        As for `mmgn`, to which `options` (`tol`, `max_iter`, `engine`, ...) also go.
+    ranks : iterable of int, optional
+        The candidates. By default 1 to 5, cut to fit the matrix.
+    criterion : "likelihood" or "accuracy"
+    validation_fraction : float
+    validation : boolean array, optional
+        The held-out observations, in column-major order, in place of a random split.
+    seed : int or Generator, optional
+        For the split; by default the variant's own. With "r", a seed gives the R package's split.
+    init : (U0, V0), optional
+        A start of the highest rank, in place of the SVD. Each candidate takes its first columns.
+    patience : int, optional
+        Give up after this many candidates in a row that are no better than the best so far.
+    progress : bool
+        Show a progress bar.
+    """
+    unknown = options.keys() - {"tol", "max_iter", "alpha0", "stopping", "engine", "callback"}
+    if unknown:
+        raise InputError(f"select_rank has no argument {min(unknown)!r}.")
+    solver = make_solver(link, sigma, variant, **options)
+    data, settings = as_observations(Y), solver.settings
+    candidates = checked_ranks(ranks, data.shape)
+    solver.check(data, max(candidates))
+    if validation is None:
+        validation = _draw_validation(len(data), validation_fraction, seed, settings.variant)
+    score = validation_score(criterion, solver.link, settings.variant.rounded)
+    if patience is not None:
+        checks.whole_number("patience", patience)
+    if init is not None:
+        init = checked_start(init, data.shape, max(candidates))
+    elif settings.variant.leaks_validation:
+        init = svd_start(data, max(candidates))
+
+    with progress_bar(progress, "Choosing the rank", " iterations") as bar:
+
+        def tick(iteration: int, U: np.ndarray, V: np.ndarray) -> None:
+            bar.set_postfix(rank=U.shape[1], refresh=False)
+            bar.update()
+            if settings.callback is not None:
+                settings.callback(iteration, U, V)
+
+        if progress:
+            solver = replace(solver, settings=replace(settings, callback=tick))
+        choice = search_ranks(data, candidates, solver, score, validation, init, patience)
+
+    if not choice.fit.converged:
+        warnings.warn(limit_message(choice.fit, settings.tol), ConvergenceWarning, stacklevel=2)
+    elif not choice.converged.all():
+        warnings.warn(
+            f"The training fits at ranks {choice.ranks[~choice.converged].tolist()} stopped at the "
+            f"limit of {settings.max_iter} iterations. Raise max_iter to compare them converged.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return choice
+
+
+def search_ranks(
+    data: Observations,
+    ranks: list[int],
+    solve: Callable[[Observations, Factors], FitResult],
+    score: Callable[[Observations, FitResult], float],
+    validation: np.ndarray,
+    init: Factors | None = None,
+    patience: int | None = None,
+) -> RankChoice:
+    """The search behind `select_rank`, for any method `solve(data, start)`."""
+    validation = np.asarray(validation)
+    if validation.dtype != bool or validation.shape != (len(data),):
+        raise InputError(f"validation must hold {len(data)} booleans, one per observation.")
+    if validation.all() or not validation.any():
+        raise InputError(
+            f"Choosing a rank needs both training and validation answers, and {validation.sum()} "
+            f"of {len(data)} were held out. Give a rank, or another validation fraction."
+        )
+    train, held = data.take(~validation), data.take(validation)
+    U, V = svd_start(train, max(ranks)) if init is None else init
+    scores: list[float] = []
+    converged = []
+    best, best_score, waited = (U[:, :1], V[:, :1]), -math.inf, 0  # R's choice if all are -inf.
+    for rank in ranks:
+        fit = solve(train, (U[:, :rank], V[:, :rank]))
+        scores.append(score(held, fit))
+        converged.append(fit.converged)
+        waited += 1
+        if scores[-1] > best_score:
+            best, best_score, waited = (fit.U, fit.V), scores[-1], 0
+        if waited == patience:
+            break
+    fit = solve(data, best)
+    tried = np.array(ranks[: len(scores)])
+    return RankChoice(fit.rank, tried, np.array(scores), np.array(converged), fit)
+
+
+def validation_score(
+    criterion: str, link: Link, rounded: bool = False
+) -> Callable[[Observations, FitResult], float]:
+    """A function that gives a fit's log-likelihood or accuracy on held-out answers."""
+    checks.one_of("criterion", criterion, ("likelihood", "accuracy"))
+
+    def score(held: Observations, fit: FitResult) -> float:
+        t = cell_scores(fit.U, fit.V, held.rows, held.columns)
+        if criterion == "accuracy":
+            return sign_accuracy(held.values, t)
+        return -float(link.loss(t, held.values, rounded).sum())
+
+    return score
+
+
+def checked_ranks(ranks: Iterable[int] | None, shape: tuple[int, int]) -> list[int]:
+    if ranks is None:
+        return list(range(1, min(5, *shape) + 1))
+    if not isinstance(ranks, Iterable) or not (checked := [checks.rank(r, shape) for r in ranks]):
+        raise InputError(f"ranks must list at least one candidate rank, not {ranks!r}.")
+    return checked
+
+
+def _draw_validation(
+    count: int, fraction: float, seed: checks.Seed, variant: Variant
+) -> np.ndarray:
+    fraction = checks.fraction("validation_fraction", fraction)
+    seed = variant.split_seed if seed is None else seed
+    size = min(math.ceil((1 - fraction) * count), count - 1)
+    if variant.name == "r" and isinstance(seed, int | np.integer):
+        train = RRandom(int(seed)).sample(count, size) - 1
+    else:
+        train = checks.generator(seed).permutation(count)[:size]
+    validation = np.ones(count, dtype=bool)
+    validation[train] = False
+    return validation

@@ -1,0 +1,135 @@
+"""The tuned engine: threaded, vectorised passes that never form `J` or anything m x n."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pymmgn.engines import factor_kernels as kernels
+from pymmgn.engines import link_kernels, threads
+from pymmgn.engines.simd import aligned_zeros, lanes_for, padded
+from pymmgn.links import Link
+from pymmgn.observations import Observations
+
+
+class _Side(NamedTuple):
+    """The observations grouped by the rows of one factor."""
+
+    own: slice
+    other: slice
+    starts: np.ndarray
+    index: np.ndarray
+    position: np.ndarray
+    spans: list[threads.Span]
+
+
+class NumbaEngine:
+    def __init__(self, data: Observations) -> None:
+        self.data, self.m = data, data.shape[0]
+        self.starts = data.to_sparse().indptr.astype(np.int64)
+        self.spans = threads.balanced_spans(self.starts)
+        # A span of columns adds into its own copy of the rows. Keep those copies a small share
+        # of the work, by joining spans where there are few observations per row.
+        count = max(2, min(len(self.spans) // 2, len(data) // (32 * self.m)))
+        cuts = [first for first, _ in self.spans[:: -(-len(self.spans) // count)]]
+        self.wide_spans = list(zip(cuts, [*cuts[1:], data.shape[1]], strict=True))
+
+    @cached_property
+    def sides(self) -> tuple[_Side, _Side]:
+        position = np.arange(len(self.data), dtype=np.min_scalar_type(-max(len(self.data), 2**31)))
+        by_row = self.data.to_sparse(position).tocsr()
+        starts, index = by_row.indptr.astype(np.int64), by_row.indices.astype(np.int32, copy=False)
+        U, V = slice(None, self.m), slice(self.m, None)
+        return (
+            _Side(U, V, starts, index, by_row.data, threads.balanced_spans(starts)),
+            _Side(V, U, self.starts, self.data.rows, position, self.spans),
+        )
+
+    def scores(self, Z: np.ndarray) -> np.ndarray:
+        t = np.empty(len(self.data))
+        threads.run(kernels.scores, self.spans, *self._score_arguments(Z, t))
+        return t
+
+    def majorize(self, Z: np.ndarray, link: Link, rounded: bool) -> tuple[float, np.ndarray]:
+        x = np.empty(len(self.data))
+        arguments = self._score_arguments(Z, x)
+
+        def span(first: int, last: int) -> float:  # Both steps while the span is in the cache.
+            kernels.scores(first, last, *arguments)
+            entries = slice(self.starts[first], self.starts[last])
+            return link_kernels.majorize(link, x[entries], self.data.values[entries], rounded)
+
+        return sum(threads.run(span, self.spans)), x
+
+    def jacobian(self, Z: np.ndarray) -> "NumbaJacobian":
+        return NumbaJacobian(self, Z)
+
+    def _score_arguments(self, Z: np.ndarray, out: np.ndarray) -> tuple:
+        lanes = lanes_for(Z.shape[1])
+        wide = padded(Z, lanes)
+        return self.starts, self.data.rows, wide[self.m :], wide[: self.m], out, lanes
+
+
+class NumbaJacobian:
+    def __init__(self, engine: NumbaEngine, Z: np.ndarray) -> None:
+        self.engine, self.rank = engine, Z.shape[1]
+        self.lanes = lanes_for(self.rank)
+        self.Z = padded(Z, self.lanes)
+
+    def adjoint(self, x: np.ndarray) -> np.ndarray:
+        return self._project(None, np.ascontiguousarray(x, dtype=np.float64), 1.0)[0]
+
+    def normal(self, e: np.ndarray) -> np.ndarray:
+        return self._project(e, None, 0.0)[0]
+
+    def bidiagonalize(self, e: np.ndarray, u: np.ndarray, keep: float) -> tuple[np.ndarray, float]:
+        return self._project(e, u, keep)
+
+    def coordinates(self, x: np.ndarray) -> "NumbaCoordinates":
+        return NumbaCoordinates(self, x)
+
+    def _project(
+        self, e: np.ndarray | None, u: np.ndarray | None, keep: float
+    ) -> tuple[np.ndarray, float]:
+        engine, m, Z = self.engine, self.engine.m, self.Z
+        step = Z if e is None else padded(e, self.lanes)
+        out = aligned_zeros(Z.shape)
+
+        def span(first: int, last: int) -> tuple[np.ndarray, float]:
+            rows = aligned_zeros(Z[:m].shape) if first else out[:m]
+            return rows, kernels.project(
+                first, last, engine.starts, engine.data.rows, Z[m:], Z[:m],
+                None if e is None else step[m:], step[:m], u, keep, out[m:], rows, self.lanes,
+            )  # fmt: skip
+
+        parts = threads.run(span, engine.wide_spans)
+        for rows, _ in parts[1:]:
+            out[:m] += rows
+        return np.ascontiguousarray(out[:, : self.rank]), sum(part[1] for part in parts) ** 0.5
+
+
+class NumbaCoordinates:
+    def __init__(self, jacobian: NumbaJacobian, x: np.ndarray) -> None:
+        self._sides, self._Z, self._lanes = jacobian.engine.sides, jacobian.Z, jacobian.lanes
+        rank, (count, width) = jacobian.rank, self._Z.shape
+        self._step = aligned_zeros((count, width))
+        self._gradient = aligned_zeros((count, width))
+        self._grams = aligned_zeros((count, -(-rank // 4) * 4, width))
+        for own, other, starts, index, position, spans in self._sides:
+            threads.run(
+                kernels.row_systems, spans, starts, index, position,
+                self._Z[other], x, self._grams[own], self._gradient[own], self._lanes,
+            )  # fmt: skip
+        self.step = self._step[:, :rank]
+        self.first_gradient = self._gradient[:, :rank]
+        self.norms = self._grams.diagonal(axis1=1, axis2=2)[:, :rank].copy()
+
+    def sweep(self, visit: np.ndarray) -> float:
+        Z, step, largest = self._Z, self._step, [0.0]
+        for own, other, starts, index, _, spans in self._sides:
+            if visit[own].any():
+                largest += threads.run(
+                    kernels.gauss_seidel, spans, starts, index, Z[own], Z[other], step[own],
+                    step[other], self._grams[own], self._gradient[own], visit[own], self._lanes,
+                )  # fmt: skip
+        return max(largest)

@@ -1,0 +1,179 @@
+"""A whole row of a factor as one vector value, for use inside kernels.
+
+Factor rows are short, so LLVM's loop vectoriser does little with them. Here a row is padded
+with zeros to a fixed width and handled as one LLVM vector, which is lowered to whatever registers
+the processor has. The width travels as a tuple of that length, `lanes`, because a tuple's length
+is part of its Numba type: each kernel is compiled, and cached, once per width.
+
+Nothing here checks bounds. Kernels get their indices from validated `Observations`.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numpy.typing import DTypeLike
+
+Lanes = tuple[int, ...]
+
+_CACHE_LINE = 64
+
+
+def lanes_for(rank: int, narrowest: int = 4) -> Lanes:
+    """The `lanes` of the narrowest power-of-two width that holds `rank` numbers."""
+    return (0,) * max(narrowest, 1 << (rank - 1).bit_length())
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> np.ndarray:
+    """Zeros that start on a cache line; a vector load that straddles two costs double."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + _CACHE_LINE, dtype=np.uint8)
+    skip = -raw.ctypes.data % _CACHE_LINE
+    return raw[skip : skip + size].view(dtype).reshape(shape)
+
+
+def padded(matrix: np.ndarray, lanes: Lanes, dtype: DTypeLike = np.float64) -> np.ndarray:
+    """A copy of `matrix` that `load` and `store` can use."""
+    result = aligned_zeros((len(matrix), len(lanes)), dtype)
+    result[:, : matrix.shape[1]] = matrix
+    return result
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: Any, count: int) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(name=f"Vector({dtype}x{count})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, vector.count))
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any) -> Any:
+    if array_type.layout != "C":
+        raise TypeError("kernels take C-contiguous arrays")
+    return builder.gep(context.make_array(array_type)(context, builder, array).data, [offset])
+
+
+def _row_address(context: Any, builder: Any, signature: Any, args: Any, vector: Vector) -> Any:
+    row = context.cast(builder, args[1], signature.args[1], types.intp)
+    offset = builder.mul(row, row.type(vector.count))
+    address = _address(context, builder, signature.args[0], args[0], offset)
+    return builder.bitcast(address, context.get_value_type(vector).as_pointer())
+
+
+def _shuffle(builder: Any, value: Any, picks: Any) -> Any:
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(picks)), list(picks))
+    return builder.shuffle_vector(value, value, mask)
+
+
+def _broadcast(context: Any, builder: Any, value: Any, given: Any, vector: Vector) -> Any:
+    if isinstance(given, Vector):
+        return value
+    scalar = context.cast(builder, value, given, vector.dtype)
+    empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
+    first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
+    return _shuffle(builder, first, [0] * vector.count)
+
+
+@intrinsic
+def at(_: Any, array: Any, position: Any) -> Any:
+    """`array.flat[position]`, without the test for a negative position."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        offset = context.cast(builder, args[1], position, types.intp)
+        return builder.load(_address(context, builder, array, args[0], offset))
+
+    return array.dtype(array, position), build
+
+
+@intrinsic
+def load(_: Any, array: Any, row: Any, lanes: Any) -> Any:
+    """The `row`-th run of `len(lanes)` numbers in `array`."""
+    vector = Vector(array.dtype, len(lanes))
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_row_address(context, builder, signature, args, vector), align=4)
+
+    return vector(array, row, lanes), build
+
+
+@intrinsic
+def store(_: Any, array: Any, row: Any, value: Any) -> Any:
+    """The reverse of `load`."""
+    if array.dtype != value.dtype:
+        return None
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _row_address(context, builder, signature, args, value), align=4)
+
+    return types.none(array, row, value), build
+
+
+@intrinsic
+def zeros(_: Any, like: Any, lanes: Any) -> Any:
+    """A vector of zeros with the element type of the array `like`."""
+    vector = Vector(like.dtype, len(lanes))
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return cgutils.get_null_value(context.get_value_type(vector))
+
+    return vector(like, lanes), build
+
+
+@intrinsic
+def total(_: Any, vector: Any) -> Any:
+    """The sum of the lanes, by halving, so its rounding is the same on every processor."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value, count = args[0], vector.count
+        while count > 1:
+            count //= 2
+            low = _shuffle(builder, value, range(count))
+            value = builder.fadd(low, _shuffle(builder, value, range(count, 2 * count)))
+        return builder.extract_element(value, ir.IntType(32)(0))
+
+    return vector.dtype(vector), build
+
+
+def _define(symbol: Callable[..., Any], instruction: str) -> None:
+    """Give vectors an arithmetic operator; a scalar operand applies to every lane."""
+
+    @type_callable(symbol)
+    def infer(_: Any) -> Any:
+        def typer(left: Any, right: Any) -> Any:
+            for vector, other in ((left, right), (right, left)):
+                if isinstance(vector, Vector) and (other == vector or other in types.real_domain):
+                    return vector
+            return None
+
+        return typer
+
+    @lower_builtin(symbol, Vector, Vector)
+    @lower_builtin(symbol, Vector, types.Float)
+    @lower_builtin(symbol, types.Float, Vector)
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        left, right = (
+            _broadcast(context, builder, value, given, signature.return_type)
+            for value, given in zip(args, signature.args, strict=True)
+        )
+        return getattr(builder, instruction)(left, right, flags=("contract",))
+
+
+for _symbol, _instruction in (
+    (operator.add, "fadd"),
+    (operator.iadd, "fadd"),
+    (operator.sub, "fsub"),
+    (operator.isub, "fsub"),
+    (operator.mul, "fmul"),
+    (operator.truediv, "fdiv"),
+):
+    _define(_symbol, _instruction)

@@ -1,0 +1,17 @@
+"""Progress bars on standard error."""
+
+from tqdm import tqdm
+
+
+def progress_bar(show: bool, description: str, unit: str, total: int | None = None) -> tqdm:
+    """A bar that appears only once the work has taken a second, and is erased when it ends."""
+    return tqdm(
+        desc=description,
+        unit=unit,
+        total=total,
+        disable=not show,
+        delay=1,
+        leave=False,
+        mininterval=0.25,
+        miniters=0,
+    )
