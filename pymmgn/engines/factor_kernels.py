@@ -70,11 +70,18 @@ def project(
 
 
 @kernel
+def gather(first: int, last: int, x: ndarray, position: ndarray, out: ndarray) -> None:
+    """`out = x[position]`; the span counts entries."""
+    for p in range(first, last):
+        out[np.uint64(p)] = at(x, at(position, p))
+
+
+@kernel
 def row_systems(
-    first: int, last: int, starts: ndarray, index: ndarray, position: ndarray,
+    first: int, last: int, starts: ndarray, index: ndarray,
     other: ndarray, x: ndarray, grams: ndarray, gradient: ndarray, lanes: Lanes,
 ) -> None:  # fmt: skip
-    """Each row's block of `J' J` and of `J' x`; entry `p` has the target `x[position[p]]`.
+    """Each row's block of `J' J` and of `J' x`.
 
     `grams[i]` has the rank, rounded up to a multiple of 4, as its height.
     """
@@ -82,7 +89,7 @@ def row_systems(
     for i in range(first, last):
         even, odd = zeros(other, lanes), zeros(other, lanes)
         for p in range(starts[i], starts[i + 1]):
-            even, odd = odd, even + load(other, at(index, p), lanes) * at(x, at(position, p))
+            even, odd = odd, even + load(other, at(index, p), lanes) * at(x, p)
         store(gradient, i, even + odd)
         for k in range(0, height, 4):
             a = b = c = d = zeros(other, lanes)
@@ -103,11 +110,12 @@ def row_systems(
 def gauss_seidel(
     first: int, last: int, starts: ndarray, index: ndarray,
     own: ndarray, other: ndarray, own_step: ndarray, other_step: ndarray,
-    grams: ndarray, first_gradient: ndarray, visit: ndarray, lanes: Lanes,
+    grams: ndarray, x: ndarray, visit: ndarray, lanes: Lanes,
 ) -> float:  # fmt: skip
     """One pass of coordinate descent over `own_step`; returns the largest `norm * change**2`.
 
-    No residual is stored. A row needs only its block of `J' J` and the pull of the other step.
+    No residual is stored: a row recomputes its gradient, then updates it by its block of `J' J`.
+    Taking the gradient from that block too would square the condition number.
     """
     height, rank = grams.shape[1], visit.shape[1]
     gradient = np.empty(len(lanes))
@@ -118,19 +126,14 @@ def gauss_seidel(
             wanted |= visit[i, k]
         if not wanted:
             continue
-        row = load(own, i, lanes)
+        row, row_step = load(own, i, lanes), load(own_step, i, lanes)
         even, odd = zeros(own, lanes), zeros(own, lanes)
-        end = starts[i + 1]
-        for p in range(starts[i], end - 1, 2):
-            j, h = at(index, p), at(index, p + 1)
-            even += load(other, j, lanes) * total(row * load(other_step, j, lanes))
-            odd += load(other, h, lanes) * total(row * load(other_step, h, lanes))
-        if (end - starts[i]) & 1:
-            j = at(index, end - 1)
-            even += load(other, j, lanes) * total(row * load(other_step, j, lanes))
-        pull = load(first_gradient, i, lanes) - (even + odd)
-        for k in range(rank):
-            pull -= load(grams, i * height + k, lanes) * own_step[i, k]
+        for p in range(starts[i], starts[i + 1]):
+            j = at(index, p)
+            neighbour = load(other, j, lanes)
+            fitted = total(row_step * neighbour + row * load(other_step, j, lanes))
+            even, odd = odd, even + neighbour * (at(x, p) - fitted)
+        pull = even + odd
         for k in range(rank):
             if visit[i, k]:
                 store(gradient, 0, pull)

@@ -19,7 +19,7 @@ class _Side(NamedTuple):
     other: slice
     starts: np.ndarray
     index: np.ndarray
-    position: np.ndarray
+    position: np.ndarray | None  # Of each entry in column-major order, if that differs.
     spans: list[threads.Span]
 
 
@@ -42,7 +42,7 @@ class NumbaEngine:
         U, V = slice(None, self.m), slice(self.m, None)
         return (
             _Side(U, V, starts, index, by_row.data, threads.balanced_spans(starts)),
-            _Side(V, U, self.starts, self.data.rows, position, self.spans),
+            _Side(V, U, self.starts, self.data.rows, None, self.spans),
         )
 
     def scores(self, Z: np.ndarray) -> np.ndarray:
@@ -115,10 +115,16 @@ class NumbaCoordinates:
         self._step = aligned_zeros((count, width))
         self._gradient = aligned_zeros((count, width))
         self._grams = aligned_zeros((count, -(-rank // 4) * 4, width))
+        self._targets = []
         for own, other, starts, index, position, spans in self._sides:
+            targets = x
+            if position is not None:
+                targets = np.empty_like(x)
+                threads.run(kernels.gather, threads.even_spans(len(x)), x, position, targets)
+            self._targets.append(targets)
             threads.run(
-                kernels.row_systems, spans, starts, index, position,
-                self._Z[other], x, self._grams[own], self._gradient[own], self._lanes,
+                kernels.row_systems, spans, starts, index,
+                self._Z[other], targets, self._grams[own], self._gradient[own], self._lanes,
             )  # fmt: skip
         self.step = self._step[:, :rank]
         self.first_gradient = self._gradient[:, :rank]
@@ -126,10 +132,11 @@ class NumbaCoordinates:
 
     def sweep(self, visit: np.ndarray) -> float:
         Z, step, largest = self._Z, self._step, [0.0]
-        for own, other, starts, index, _, spans in self._sides:
+        for side, targets in zip(self._sides, self._targets, strict=True):
+            own, other, starts, index, _, spans = side
             if visit[own].any():
                 largest += threads.run(
                     kernels.gauss_seidel, spans, starts, index, Z[own], Z[other], step[own],
-                    step[other], self._grams[own], self._gradient[own], visit[own], self._lanes,
+                    step[other], self._grams[own], targets, visit[own], self._lanes,
                 )  # fmt: skip
         return max(largest)
