@@ -1,0 +1,208 @@
+"""What every completion model shares: labels, whole-table predictions, and saving."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from pymmgn import checks
+from pymmgn.engines.cells import cell_scores
+from pymmgn.errors import InputError, UnseenLabelWarning
+from pymmgn.estimators.state import Spec, write_model
+from pymmgn.factors import principal_axes
+from pymmgn.observations import Observations, as_observations, locate, split_pairs
+from pymmgn.progress import progress_bar
+from pymmgn.storage import PathLike
+
+_CELLS_PER_BLOCK = 1 << 20
+
+
+class Completion(BaseEstimator):
+    """A low-rank model of a labelled matrix.
+
+    A subclass sets the class attributes below and implements `_fit` and `_estimate`. Wherever a
+    method takes positions, -1 stands for a label that the fit did not have.
+
+    Attributes
+    ----------
+    row_labels_, column_labels_ : pandas.Index
+    U_, V_ : arrays
+        The factors, with a row per label.
+    rank_, n_iter_ : int
+    converged_ : bool
+    history_ : array
+        The quantity that the solver optimises, after each iteration.
+    """
+
+    # The `kind` of `as_observations` that the model is fitted to.
+    _kind: ClassVar[str]
+    # What `estimate` returns, and what `history_` holds.
+    _estimate_name: ClassVar[str]
+    _history_name: ClassVar[str]
+    # What a model file keeps, added up over the class's ancestors; see `state.Spec`.
+    _stored: ClassVar[dict[str, Spec]] = {
+        "U_": "m k",
+        "V_": "n k",
+        "history_": "iterations",
+        "rank_": int,
+        "n_iter_": int,
+        "converged_": bool,
+    }
+
+    U_: np.ndarray
+    V_: np.ndarray
+    history_: np.ndarray
+    rank_: int
+    n_iter_: int
+    converged_: bool
+
+    def _fit(self, data: Observations) -> None:
+        """Set every attribute in `_stored`."""
+        raise NotImplementedError
+
+    def _estimate(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def _estimate_rows(self, rows: np.ndarray) -> np.ndarray:
+        """`_estimate` for every column of those rows; worth overriding with a matrix product."""
+        count = len(self.column_labels_)
+        columns = np.tile(np.arange(count), len(rows))
+        return self._estimate(np.repeat(rows, count), columns).reshape(len(rows), count)
+
+    def _rank_rows(self, rows: np.ndarray) -> np.ndarray:
+        """Anything that orders each row's columns as `_estimate_rows` does, or more finely."""
+        return self._estimate_rows(rows)
+
+    def _observations(self, X: Any, y: Any, sample_weight: Any) -> Observations:
+        return as_observations(X, y, kind=self._kind, weights=sample_weight)
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Fit to a table `X`, or to N x 2 pairs of labels `X` and their values `y`."""
+        data = self._observations(X, y, sample_weight)
+        before = dict(vars(self))
+        try:
+            self._fit(data)
+        except BaseException:  # A failed refit leaves the earlier model whole.
+            self.__dict__ = before
+            raise
+        self.row_labels_, self.column_labels_ = data.row_labels, data.column_labels
+        self.seen_: sp.csc_array = data.to_sparse(np.ones(len(data), dtype=bool))
+        return self
+
+    def estimate(self, pairs: Any) -> np.ndarray:
+        """The model's one number for each pair: the probability of a yes, rating, or score."""
+        return self._estimate(*self._positions(pairs))
+
+    def complete(self) -> pd.DataFrame:
+        """`estimate` for every cell, observed or not, as a labelled table."""
+        check_is_fitted(self)
+        m, n = len(self.row_labels_), len(self.column_labels_)
+        checks.memory(
+            8.0 * m * n, f"The {m:,} x {n:,} table", "Use recommend, or predict chosen pairs."
+        )
+        table = np.empty((m, n))
+        for rows in self._blocks(np.arange(m), "Completing"):
+            table[rows] = self._estimate_rows(rows)
+        return pd.DataFrame(table, self.row_labels_, self.column_labels_, copy=False)
+
+    def recommend(self, rows: Any = None, k: int = 10, exclude_seen: bool = True) -> pd.DataFrame:
+        """The `k` best columns for each row (by default all rows), best first.
+
+        Returns a table of `row`, `rank`, `column` and the estimate. A row with fewer than `k`
+        unseen columns gets what it has. Only a block of rows is in memory at a time.
+        """
+        check_is_fitted(self)
+        k = min(checks.whole_number("k", k), len(self.column_labels_))
+        if rows is None:
+            labels, positions = self.row_labels_, np.arange(len(self.row_labels_))
+        else:
+            asked = list(rows) if pd.api.types.is_list_like(rows) else [rows]
+            labels = pd.Index(asked, tupleize_cols=False)
+            positions = locate(self.row_labels_, labels)
+            _warn_unseen(positions < 0, "rows")
+        seen = self.seen_.tocsr() if exclude_seen else None
+        blocks = [self._best(block, k, seen) for block in self._blocks(positions, "Ranking")]
+        best = np.concatenate([np.empty((0, k), dtype=np.intp), *blocks])
+        which, place = np.nonzero(best >= 0)
+        columns = best[which, place]
+        return pd.DataFrame(
+            {
+                "row": labels[which],
+                "rank": place + 1,
+                "column": self.column_labels_[columns],
+                self._estimate_name: self._estimate(positions[which], columns),
+            }
+        )
+
+    def factors(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Labelled row and column factors with the product `U_ V_'`.
+
+        They are orthogonal and ordered by strength, and in each the column entry of largest
+        magnitude is positive, so equivalent fits give the same picture.
+        """
+        check_is_fitted(self)
+        U, V = principal_axes(self.U_, self.V_)
+        names = [f"factor {k + 1}" for k in range(U.shape[1])]
+        return pd.DataFrame(U, self.row_labels_, names), pd.DataFrame(V, self.column_labels_, names)
+
+    def save(self, path: PathLike) -> None:
+        """Write a model file, atomically. `pymmgn.load` reads it."""
+        check_is_fitted(self)
+        write_model(self, path)
+
+    def _positions(self, pairs: Any) -> tuple[np.ndarray, np.ndarray]:
+        check_is_fitted(self)
+        row_side, column_side = split_pairs(pairs)
+        rows, columns = locate(self.row_labels_, row_side), locate(self.column_labels_, column_side)
+        _warn_unseen((rows < 0) | (columns < 0), "pairs")
+        return rows, columns
+
+    def _interaction(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """`U_ V_'` at those cells, and zero for an unseen label."""
+        scores = cell_scores(self.U_, self.V_, np.maximum(rows, 0), np.maximum(columns, 0))
+        scores[(rows < 0) | (columns < 0)] = 0
+        return scores
+
+    def _blocks(self, rows: np.ndarray, doing: str) -> Iterator[np.ndarray]:
+        size = max(1, _CELLS_PER_BLOCK // len(self.column_labels_))
+        with progress_bar(getattr(self, "verbose", False), doing, " rows", len(rows)) as bar:
+            for first in range(0, len(rows), size):
+                yield (block := rows[first : first + size])
+                bar.update(len(block))
+
+    def _best(self, rows: np.ndarray, k: int, seen: sp.csr_array | None) -> np.ndarray:
+        """The top `k` columns of each row, with -1 where it runs out."""
+        cost = -self._rank_rows(rows)
+        if seen is not None:
+            known = np.flatnonzero(rows >= 0)
+            cells = seen[rows[known]].tocoo()
+            cost[known[cells.row], cells.col] = np.inf
+        top = np.sort(np.argpartition(cost, k - 1, axis=1)[:, :k], axis=1)
+        top = np.take_along_axis(top, np.take_along_axis(cost, top, 1).argsort(kind="stable"), 1)
+        return np.where(np.take_along_axis(cost, top, 1) < np.inf, top, -1)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "row_labels_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.categorical = tags.input_tags.string = True
+        tags.input_tags.sparse = tags.input_tags.allow_nan = True
+        tags.target_tags.required = False
+        return tags
+
+
+def _warn_unseen(unseen: np.ndarray, what: str) -> None:
+    if unseen.any():
+        warnings.warn(
+            f"{unseen.sum():,} of {len(unseen):,} {what} have a label that was not in the fit; "
+            "they are predicted without factors, from the offsets alone if the model has any.",
+            UnseenLabelWarning,
+            stacklevel=4,
+        )

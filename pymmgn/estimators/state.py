@@ -1,0 +1,99 @@
+"""Between a fitted estimator and the header and arrays of a model file."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from pymmgn.errors import InputError
+from pymmgn.observations import pack_labels, unpack_labels
+from pymmgn.storage import PathLike, write_archive
+
+# How an attribute is stored. A string names the axes of a numeric array: "m" and "n" count the
+# rows and columns, digits are themselves, and any other name must have one length throughout the
+# model. A type, or a union of types, stands for a plain value, which goes in the header.
+Spec = Any
+
+_SIDES = {"m": "row_labels", "n": "column_labels"}
+
+
+def write_model(model: Any, path: PathLike) -> None:
+    arrays = {"seen/starts": model.seen_.indptr, "seen/rows": model.seen_.indices}
+    for side in _SIDES.values():
+        arrays |= {f"{side}/{k}": v for k, v in pack_labels(getattr(model, f"{side}_")).items()}
+    values = {}
+    for name, spec in _specs(type(model)).items():
+        if isinstance(spec, str):
+            arrays[name] = getattr(model, name)
+        else:
+            values[name] = _encode(name, getattr(model, name))
+    parameters = {name: _encode(name, value) for name, value in model.get_params().items()}
+    header = {"estimator": type(model).__name__, "parameters": parameters, "values": values}
+    write_archive(path, header, arrays)
+
+
+def restore_model(kind: type, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Any:
+    """Rebuild an estimator, checking every shape and index, since the kernels check none."""
+    model = kind(**{name: _decode(value) for name, value in header["parameters"].items()})
+    lengths = {}
+    for axis, side in _SIDES.items():
+        packed = {k.partition("/")[2]: v for k, v in arrays.items() if k.startswith(f"{side}/")}
+        setattr(model, f"{side}_", labels := unpack_labels(packed))
+        lengths[axis] = len(labels)
+    for name, spec in _specs(kind).items():
+        if isinstance(spec, str):
+            value = _checked_array(name, arrays[name], spec.split(), lengths)
+        elif not isinstance(value := _decode(header["values"][name]), spec):
+            raise ValueError(f"{name} has the wrong type")
+        setattr(model, name, value)
+    rows, starts = arrays["seen/rows"], arrays["seen/starts"]
+    if rows.dtype.kind != "i" or starts.dtype.kind != "i" or (np.diff(starts) < 0).any():
+        raise ValueError("the observed cells are not in order")
+    shape = lengths["m"], lengths["n"]
+    if not min(shape):
+        raise ValueError("the matrix is empty")
+    model.seen_ = sp.csc_array((np.ones(len(rows), dtype=bool), rows, starts), shape=shape)
+    model.seen_.check_format()
+    return model
+
+
+def _specs(kind: type) -> dict[str, Spec]:
+    ancestors = reversed(kind.__mro__)
+    return {k: v for ancestor in ancestors for k, v in vars(ancestor).get("_stored", {}).items()}
+
+
+def _checked_array(
+    name: str, array: np.ndarray, axes: list[str], lengths: dict[str, int]
+) -> np.ndarray:
+    if array.dtype.kind not in "bif" or array.ndim != len(axes):
+        raise ValueError(f"{name} has the wrong type")
+    for axis, length in zip(axes, array.shape, strict=True):
+        if length != (int(axis) if axis.isdigit() else lengths.setdefault(axis, length)):
+            raise ValueError(f"{name} has the wrong shape")
+    if np.isnan(array).any():
+        raise ValueError(f"{name} holds NaN")
+    return array.astype(array.dtype.newbyteorder("="), order="C", copy=False)
+
+
+def _encode(name: str, value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, np.random.Generator | np.random.RandomState):
+        return None  # The fit has moved it on, so it could not repeat the fit anyway.
+    if isinstance(value, range):
+        return {"range": [value.start, value.stop, value.step]}
+    if isinstance(value, tuple | list):
+        items = [_encode(name, item) for item in value]
+        return {"tuple": items} if isinstance(value, tuple) else items
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    raise InputError(
+        f"A model file holds no code, so it cannot keep {name}={value!r}. "
+        "Use a built-in choice, or pickle the model."
+    )
+
+
+def _decode(value: Any) -> Any:
+    if isinstance(value, dict):
+        return range(*value["range"]) if "range" in value else tuple(map(_decode, value["tuple"]))
+    return list(map(_decode, value)) if isinstance(value, list) else value

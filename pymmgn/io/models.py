@@ -1,0 +1,42 @@
+"""Reading model files."""
+
+from importlib import import_module
+
+import numpy as np
+
+from pymmgn.errors import ModelFileError
+from pymmgn.estimators.base import Completion
+from pymmgn.estimators.state import restore_model
+from pymmgn.storage import PathLike, read_archive
+
+# The only classes that a file can name, and their modules in `pymmgn.estimators`.
+ESTIMATORS = {
+    "MMGN": "mmgn",
+    "OneBitCompletion": "one_bit",
+    "OrdinalCompletion": "ordinal",
+    "BoundedCompletion": "bounded",
+    "PositiveOnlyCompletion": "positive_only",
+}
+
+
+def estimator_class(name: str) -> type[Completion]:
+    return getattr(import_module(f"pymmgn.estimators.{ESTIMATORS[name]}"), name)
+
+
+def load(path: PathLike) -> Completion:
+    """Read a model written by `model.save` or `pymmgn fit -o`. Nothing in the file is executed."""
+    header, arrays = read_archive(path)
+    name = header.get("estimator")
+    if not isinstance(name, str) or name not in ESTIMATORS:
+        raise ModelFileError(
+            f"{path} holds a {name!r} model, which this release does not know. Upgrade pymmgn."
+        )
+    try:
+        model = restore_model(estimator_class(name), header, arrays)
+        model._estimate(np.array([0, -1]), np.array([0, -1]))  # Tries the stored settings.
+    except (AttributeError, LookupError, OverflowError, TypeError, ValueError) as error:
+        raise ModelFileError(
+            f"The model file {path} is damaged ({type(error).__name__}: {error}). "
+            "Restore it from a copy, or fit again."
+        ) from None
+    return model
