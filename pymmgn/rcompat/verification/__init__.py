@@ -1,0 +1,1 @@
+"""Compare pymmgn with recordings of the authors' programs, and with a live R."""
