@@ -37,11 +37,11 @@ class Values:
 
 def read_values(source: Any, options: Options, place: Place, form: str) -> Values:
     """Interpret cells. `form` is "wide", "long" or "y"; `place` names a flat position."""
-    dtype = getattr(source, "dtype", None)
+    dtype: Any = getattr(source, "dtype", None)
     if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered and not _named(options):
         levels = dtype.categories.tolist()
         if not all(isinstance(m := meaning(level), float) or m in SIGNS for level in levels):
-            return _ordered(pd.Categorical(source).codes, levels, options)
+            return _ordered(getattr(source, "array", source).codes, levels, options)
     if not isinstance(source, Coded):
         source = _as_array(source)
         if source.dtype.kind in "biuf" and not _named(options) and options.missing is None:
@@ -59,7 +59,7 @@ def _named(options: Options) -> bool:
 def _as_array(source: Any) -> np.ndarray:
     if isinstance(source, np.ma.MaskedArray):
         if source.dtype.kind in "iuf":
-            return source.astype(np.float64).filled(np.nan)
+            return np.ma.filled(source.astype(np.float64), np.nan)
         return np.where(np.ma.getmaskarray(source), np.array(None), source.data.astype(object))
     if isinstance(source, pd.Series) and not isinstance(source.dtype, np.dtype):
         return source.to_numpy(dtype=object)
@@ -193,7 +193,8 @@ def _signs_of_words(
     if not strange:
         return {k: known[m] for k, m in meanings.items()}
     if options.classes is not None and options.threshold is None:
-        raise _not_as_fitted(*first(strange), options.classes)
+        word, where = first(strange)
+        raise _not_as_fitted(word, where, options.classes)
     texts = [m for m in present if isinstance(m, str)]
     if form == "y" and options.kind == "binary" and len(texts) == len(present) == 2:
         # Any two classes will do, as in scikit-learn: predictions come back in the same words.

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from pymmgn.errors import InputError
-from pymmgn.observations.options import shown
 
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]*)(?:\.0+)?")
 _R_ROUND_NUMBER = re.compile(r"[1-9](?:\.[0-9]{1,4})?e\+(?:0[5-9]|1[0-5])")  # R saves 100000 so.
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _BLOCK = 1 << 20
 
 
@@ -40,6 +40,16 @@ def label_key(label: Any) -> str:
 def is_whole(key: str) -> bool:
     """Whether a key spells an integer that fits in 64 bits."""
     return len(key) <= 18 and _WHOLE.fullmatch(key) is not None
+
+
+def guarded(text: str) -> str:
+    """Text that a spreadsheet will not run as a formula: behind an apostrophe, if need be."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unguarded(text: str) -> str:
+    """The inverse of `guarded`."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
 def encode(labels: Any, place: Callable[[int], str]) -> tuple[np.ndarray, pd.Index]:
@@ -110,20 +120,6 @@ def tidy(labels: pd.Index) -> pd.Index:
     return labels.astype(np.int64) if labels.dtype.kind == "i" else labels
 
 
-def as_given(labels: pd.Index, side: str) -> pd.Index:
-    """The labels along one side of a wide table, which keep their order and must be distinct."""
-    labels = tidy(labels)
-    if labels.hasnans:
-        raise InputError(f"The label of {side} {labels.isna().argmax()} is missing; fill it in.")
-    repeated = (labels if labels.dtype.kind in "iu" else pd.Index(_keys(labels))).duplicated()
-    if repeated.any():
-        raise InputError(
-            f"The {side} label {shown(labels[repeated.argmax()])} stands more than once; "
-            f"give each {side} of the table its own label."
-        )
-    return labels.rename(None)
-
-
 def locate(labels: pd.Index, asked: Any) -> np.ndarray:
     """The position in `labels` of each label asked for, and -1 where it is not there."""
     if not isinstance(asked, np.ndarray | pd.Series | pd.Index | pd.Categorical):
@@ -139,8 +135,14 @@ def _keys(labels: pd.Index) -> np.ndarray:
     return np.array([label_key(label) for label in labels.tolist()], dtype=object)
 
 
-def split_pairs(pairs: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The row labels and the column labels of N x 2 pairs, each in its own type."""
+def split_pairs(
+    pairs: Any, names: tuple[Any, Any] = ("row", "column")
+) -> tuple[np.ndarray, np.ndarray]:
+    """The row labels and the column labels of N x 2 pairs, each in its own type.
+
+    A data frame is read by position, unless its columns are `names` the other way round. The
+    `name`s of the fitted row and column labels are the headings that they were read from.
+    """
     if not isinstance(pairs, pd.DataFrame | np.ndarray):
         pairs = _as_pair_table(pairs)
     if pairs.ndim != 2 or pairs.shape[1] != 2:
@@ -151,7 +153,7 @@ def split_pairs(pairs: Any) -> tuple[np.ndarray, np.ndarray]:
         )
     if isinstance(pairs, pd.DataFrame):
         sides = [pairs.iloc[:, side].to_numpy() for side in (0, 1)]
-        if list(pairs.columns) == ["column", "row"]:
+        if names[0] != names[1] and list(pairs.columns) in (["column", "row"], [*names[::-1]]):
             sides.reverse()
     else:
         sides = list(np.asarray(pairs).T)
@@ -177,23 +179,36 @@ def _as_pair_table(pairs: Any) -> np.ndarray | pd.DataFrame:
 
 def pack_labels(labels: pd.Index) -> dict[str, np.ndarray]:
     """Labels as arrays that need no pickle. Kinds that JSON lacks are kept as their text."""
+    packed = {"name": _as_json(labels.name)} if isinstance(labels.name, str) else {}
     if isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "biufmM":
-        return {"array": labels.to_numpy()}
+        return packed | {"array": labels.to_numpy()}
     plain = [x.item() if isinstance(x, np.number) else x for x in labels.tolist()]
-    text = json.dumps([x if isinstance(x, str | int | float) else label_key(x) for x in plain])
-    return {"json": np.frombuffer(text.encode("ascii"), dtype=np.uint8)}
+    plain = [x if isinstance(x, str | int | float) else label_key(x) for x in plain]
+    return packed | {"json": _as_json(plain)}
+
+
+def _as_json(value: Any) -> np.ndarray:
+    return np.frombuffer(json.dumps(value).encode("ascii"), dtype=np.uint8)
 
 
 def unpack_labels(packed: Mapping[str, np.ndarray]) -> pd.Index:
     """The inverse of `pack_labels`; an InputError if the arrays are not its work."""
     try:
+        name = str(json.loads(packed["name"].tobytes())) if "name" in packed else None
         if "array" in packed:
-            return as_given(pd.Index(packed["array"]), "stored")
+            return _distinct(pd.Index(packed["array"]), name)
         labels = json.loads(packed["json"].tobytes())
         if not isinstance(labels, list) or not all(
             isinstance(x, str | int | float) for x in labels
         ):
             raise ValueError("not a list of labels")
-        return as_given(pd.Index(labels), "stored")
+        return _distinct(pd.Index(labels), name)
     except (KeyError, TypeError, ValueError, RecursionError, NotImplementedError) as error:
         raise InputError(f"The stored labels are damaged ({error}).") from None
+
+
+def _distinct(labels: pd.Index, name: str | None) -> pd.Index:
+    keys = labels if labels.dtype.kind in "iu" else pd.Index(_keys(labels))
+    if labels.hasnans or not keys.is_unique:
+        raise ValueError("some are missing or repeated")
+    return labels.rename(name)

@@ -1,6 +1,7 @@
 """The door for data in memory: arrays, sparse matrices, data frames and pairs."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,13 +11,15 @@ import pandas as pd
 import scipy.sparse as sp
 
 from pymmgn.errors import InputError
-from pymmgn.observations.assembly import cell_weights, from_cells, numbered
+from pymmgn.observations.assembly import Labels, cell_weights, from_cells, numbered
 from pymmgn.observations.coding import Values, read_values
 from pymmgn.observations.container import Observations
 from pymmgn.observations.frames import from_array, from_frame
 from pymmgn.observations.kinds import as_kind
 from pymmgn.observations.labels import encode, split_pairs
 from pymmgn.observations.options import Options
+
+_READING_OPTION = re.compile(r"\b(layout|row|value|yes|missing|duplicates|decimal)=")
 
 
 def as_observations(
@@ -38,7 +41,14 @@ def as_observations(
         Those of `pymmgn.read` that do not concern files, and two for data that follow a fit:
         `allow_one_value=True`, and the fitted `classes`, to go with the fitted `threshold`.
     """
-    return convert(data, y, Options(kind=kind, **options), weights)
+    try:
+        return convert(data, y, Options(kind=kind, **options), weights)
+    except InputError as error:
+        if not _READING_OPTION.search(str(error)):
+            raise
+        raise InputError(
+            f"{error} These are options of pymmgn.read, which also takes a table in memory."
+        ) from None
 
 
 def convert(data: Any, y: Any, options: Options, weights: Any = None) -> Observations:
@@ -54,7 +64,7 @@ def convert(data: Any, y: Any, options: Options, weights: Any = None) -> Observa
     elif isinstance(data, Observations):
         cells = data if weights is None else replace(data, weights=cell_weights(weights, data))
     elif sp.issparse(data):
-        cells = _from_sparse(data, options, weights)
+        cells = from_sparse(data, options, weights)
     elif isinstance(data, pd.DataFrame):
         cells = from_frame(data, options, weights)
     elif isinstance(data, pd.Series) and data.index.nlevels == 2:
@@ -115,18 +125,20 @@ def _from_pairs(pairs: Any, y: Any, options: Options, weights: Any) -> Observati
     return from_cells(rows, columns, values, (row_labels, column_labels), options, _pair, weights)
 
 
-def _from_sparse(matrix: Any, options: Options, weights: Any) -> Observations:
+def from_sparse(
+    matrix: Any, options: Options, weights: Any = None, labels: Labels | None = None
+) -> Observations:
     if matrix.ndim != 2:
         raise InputError(f"Expected a table of rows and columns, not the shape {matrix.shape}.")
-    labels = numbered(matrix.shape)
+    sides = labels or numbered(matrix.shape)
     cells = matrix.tocoo()
 
     def place(at: int) -> str:
-        return f"row {cells.row[at]}, column {cells.col[at]} (stored entry {at})"
+        return f"row {sides[0][cells.row[at]]}, column {sides[1][cells.col[at]]} (entry {at + 1})"
 
     values = read_values(cells.data, options, place, "long")
     rows, columns = (side.astype(np.int32, copy=False) for side in (cells.row, cells.col))
-    return from_cells(rows, columns, values, labels, options, place, weights)
+    return from_cells(rows, columns, values, sides, options, place, weights)
 
 
 def from_positions(

@@ -31,7 +31,7 @@ _ANSWERS = [
 SIGNS = {word: sign for pair in _ANSWERS for word, sign in zip(pair, (1, -1), strict=True)}
 GAPS = frozenset(["", "?", ".", "-", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n"])
 
-_NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)")
+_NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+\.?|[0-9]*[.,][0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)")
 
 
 def meaning(cell: Any) -> float | str:

@@ -1,0 +1,90 @@
+"""The options that say how to read a file, for every command that reads one."""
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:  # These load NumPy and pandas, which --help must not wait for.
+    import pandas as pd
+
+    from pymmgn.observations import Observations
+
+_OF_PAIRS = ("row", "column", "header", "delimiter", "encoding", "comments", "member")
+_OF_VALUES = ("layout", "value", "ignore", "yes", "no", "missing", "threshold", "decimal")
+
+
+def add_input_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `pymmgn.read`."""
+    group = parser.add_argument_group(
+        "reading the file",
+        "Each is worked out if not given. COLUMN is a heading or a number from 1. "
+        "Separate several COLUMNS or VALUES with commas.",
+    )
+    add = group.add_argument
+    several: dict[str, Any] = {"action": "extend", "type": _several}
+    add("--layout", choices=("long", "wide"), help="one observation a line, or one row a line")
+    _add_label_columns(group)
+    add("--value", metavar="COLUMN", help="where a long table has its values")
+    add("--ignore", metavar="COLUMNS", help="columns to leave out", **several)
+    add("--yes", metavar="VALUES", help="values that mean yes", **several)
+    add("--no", metavar="VALUES", help="values that mean no; the rest are then missing", **several)
+    add("--missing", metavar="VALUES", help="more values that mean a gap, such as 99", **several)
+    add("--threshold", type=float, metavar="X", help="ratings above X are a yes (default: mean)")
+    add(
+        "--duplicates",
+        choices=("error", "first", "last"),
+        default="error",
+        help="which value to keep when a pair has two (default: stop with an error)",
+    )
+    add("--undirected", action="store_true", help="the pairs are links that go both ways")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
+    _add_file_options(group)
+
+
+def add_pair_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options for a file of pairs."""
+    group = parser.add_argument_group(
+        "reading the pairs", "Each is worked out if not given. COLUMN is a heading or a number."
+    )
+    _add_label_columns(group)
+    _add_file_options(group)
+
+
+def _add_label_columns(group: Any) -> None:
+    group.add_argument("--row", metavar="COLUMN", help="where the row labels are")
+    group.add_argument("--column", metavar="COLUMN", help="where the column labels are")
+
+
+def _add_file_options(group: Any) -> None:
+    add, either = group.add_argument, argparse.BooleanOptionalAction
+    add("--header", action=either, help="whether the first row names the columns")
+    add("--comments", action=either, help="whether lines that begin with # or %% are skipped")
+    add("--delimiter", metavar="TEXT", help="what separates fields: a character, tab or space")
+    add("--encoding", metavar="NAME", help="such as utf-8, cp1250 or shift-jis")
+    add("--member", metavar="NAME", help="the file in an archive, the sheet, or the variable")
+
+
+def _several(text: str) -> list[str]:
+    import csv
+
+    return next(csv.reader([text.replace("\n", " ").replace("\r", " ")])) or [""]
+
+
+def read_input(path: str, args: argparse.Namespace, kind: str) -> "Observations":
+    """Read `path` with the options of `add_input_options`; messages name them as flags."""
+    from pymmgn.io.reader import read
+    from pymmgn.observations.options import command_line_spelling
+
+    names = (*_OF_PAIRS, *_OF_VALUES, "duplicates", "undirected")
+    with command_line_spelling():
+        return read(path, kind=kind, **{name: getattr(args, name) for name in names})
+
+
+def read_input_pairs(
+    path: str, args: argparse.Namespace, known: "tuple[pd.Index, pd.Index] | None" = None
+) -> "pd.DataFrame":
+    """Read pairs with the options of `add_pair_options` and the model's labels as a hint."""
+    from pymmgn.io.pairs import read_pairs
+    from pymmgn.observations.options import command_line_spelling
+
+    with command_line_spelling():
+        return read_pairs(path, known, **{name: getattr(args, name, None) for name in _OF_PAIRS})

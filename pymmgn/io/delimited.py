@@ -1,0 +1,155 @@
+"""Splitting delimited text into cells, in linear time and with the number of every line.
+
+The `csv` module does the splitting, because pandas' parser pads short lines without a word and
+forgets line numbers. Each distinct text is stored once.
+"""
+
+import csv
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import chain, count, islice
+from operator import itemgetter
+
+import numpy as np
+
+from pymmgn.errors import InputError
+from pymmgn.io.dialect import COMMENT_MARKS, NAMES, Dialect, is_value, lines_of, records
+from pymmgn.observations.options import counted, option, shown
+from pymmgn.observations.table import TextTable
+
+_BATCH_CELLS = 1500  # Small enough to stay in the cache and out of the garbage collector's way.
+_INVISIBLE = "\0\ufeff\u200b"
+
+
+class Vocabulary:
+    """Numbers each distinct text as it is met. The empty text is 0."""
+
+    def __init__(self) -> None:
+        self._codes: dict[str, int] = defaultdict(count().__next__)
+        self._codes[""]
+
+    def encode(self, rows: Sequence[Sequence[str]], width: int) -> np.ndarray:
+        codes = map(self._codes.__getitem__, chain.from_iterable(rows))
+        return np.fromiter(codes, np.int32, len(rows) * width).reshape(len(rows), width)
+
+    def table(self, codes: np.ndarray, lines: np.ndarray, notes: Sequence[str]) -> TextTable:
+        """The table of these codes, with the space around each text removed."""
+        typed = list(self._codes)
+        words = [word.strip().strip(_INVISIBLE).strip() for word in typed]
+        if words != typed:
+            trimmed = Vocabulary()
+            codes = trimmed.encode([words], len(words))[0][codes]
+            words = list(trimmed._codes)
+        return TextTable(codes, np.array(words, dtype=object), lines, notes=tuple(notes))
+
+
+def split(
+    content: bytes,
+    dialect: Dialect,
+    comments: bool | None,
+    most_cells: float = np.inf,
+    keep: Sequence[int] | None = None,
+) -> tuple[TextTable, bool]:
+    """The table, or its first cells, and whether that is all. Columns not in `keep` stay empty."""
+    width, vocabulary = dialect.width, Vocabulary()
+    reader = records(islice(lines_of(content), dialect.start, None), dialect.delimiter, strict=True)
+    sieve = _Sieve(dialect, comments, content)
+    blocks, numbers = [], []
+    if dialect.header is not None:
+        blocks.append(vocabulary.encode([dialect.header], width))
+        numbers.append(np.array([dialect.start], dtype=np.int32))
+    rows_read, whole, batch = 0, True, max(1, _BATCH_CELLS // width)
+    while whole:
+        first = dialect.start + reader.line_num + 1
+        rows: list[list[str]] = []
+        try:
+            rows.extend(islice(reader, batch))
+        except csv.Error as error:
+            raise InputError(
+                f"Line {_first_lines(rows, first)[-1]} cannot be split into fields ({error}). "
+                "Check that each of its quotes is closed, and doubled within a quoted field."
+            ) from None
+        if not rows:
+            break
+        lines = np.arange(first, dialect.start + reader.line_num + 1, dtype=np.int32)
+        if len(lines) != len(rows):
+            lines = _first_lines(rows, first)[:-1]
+        if sieve.needed(rows):
+            rows, lines = sieve.apply(rows, lines)
+        if keep is None or rows_read < 100:  # The header is looked for among all columns.
+            blocks.append(vocabulary.encode(rows, width))
+        else:
+            blocks.append(np.zeros((len(rows), width), dtype=np.int32))
+            blocks[-1][:, keep] = vocabulary.encode(list(map(itemgetter(*keep), rows)), len(keep))
+        numbers.append(lines)
+        rows_read += len(rows)
+        whole = rows_read * width < most_cells or rows_read < 100
+    if not rows_read:
+        raise InputError("There are no data rows.")
+    notes = sieve.finish(rows_read)
+    return vocabulary.table(np.concatenate(blocks), np.concatenate(numbers), notes), whole
+
+
+def _first_lines(rows: list[list[str]], first: int) -> np.ndarray:
+    """The line on which each row begins, and the next would, when fields hold line breaks."""
+    spans = [1 + sum(field.count("\n") for field in row) for row in rows]
+    return np.cumsum([first, *spans]).astype(np.int32)
+
+
+class _Sieve:
+    """Takes out blank lines and comments, and refuses lines of another width."""
+
+    def __init__(self, dialect: Dialect, comments: bool | None, content: bytes) -> None:
+        self.dialect, self.comments = dialect, comments
+        marks = () if comments is False else COMMENT_MARKS
+        self.marks = tuple(mark for mark in marks if mark.encode() in content)
+        self.skipped = 0
+        self.doubtful: list[tuple[int, str]] = []
+
+    def needed(self, rows: list[list[str]]) -> bool:
+        if set(map(len, rows)) != {self.dialect.width}:
+            return True
+        return bool(self.marks) and any(row[0].startswith(self.marks) for row in rows)
+
+    def apply(self, rows: list[list[str]], lines: np.ndarray) -> tuple[list[list[str]], np.ndarray]:
+        width, kept, numbers = self.dialect.width, [], []
+        for row, line in zip(rows, lines.tolist(), strict=True):
+            if len(row) < max(width, 2) and not "".join(row).strip():
+                continue
+            if row[0].startswith(self.marks):
+                like_data = len(row) == width and (width < 3 or any(map(is_value, row[1:])))
+                if self.comments or not like_data or row[0] in self.marks:
+                    if line > self.dialect.start + 1 or not like_data:
+                        self.skipped += 1
+                        continue
+                elif line > self.dialect.start + 1 or all(map(is_value, row[-1:])):
+                    self.doubtful.append((line, row[0]))
+            if len(row) < self.dialect.needed or "".join(row[width:]).strip():
+                raise self.ragged(row, line)
+            kept.append(row if len(row) == width else (row + [""] * width)[:width])
+            numbers.append(line)
+        return kept, np.array(numbers, dtype=np.int32)
+
+    def ragged(self, row: list[str], line: int) -> InputError:
+        delimiter = self.dialect.delimiter
+        remedy = "Complete the line, or remove it"
+        if len(row) > self.dialect.width:
+            remedy = "Put quotes around a field that holds the separator"
+        return InputError(
+            f"Line {line} has {counted(len(row), 'field')} where the table has "
+            f"{self.dialect.width} (it begins {shown(row[0])}). {remedy}; if the separator is "
+            f"not {NAMES.get(delimiter, delimiter)}, give {option('delimiter')}."
+        )
+
+    def finish(self, rows: int) -> list[str]:
+        if 0 < 2 * len(self.doubtful) < rows:
+            line, label = self.doubtful[0]
+            raise InputError(
+                f"Line {line} begins with {shown(label)}, which could be a label or a line that "
+                f"was commented out. Give {option('comments', False)} to read such lines, or "
+                f"{option('comments', True)} to skip them."
+            )
+        notes = [f"Skipped: {counted(self.skipped, 'comment line')}"] if self.skipped else []
+        if self.dialect.title:
+            notes.append(f"Skipped: what stands above line {self.dialect.start + 1}, as a title")
+        return notes
