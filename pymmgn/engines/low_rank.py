@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
+from pymmgn.engines.cells import cell_scores
 from pymmgn.engines.pattern import Pattern
 from pymmgn.errors import NumericalError
 
@@ -36,6 +37,9 @@ class LowRank:
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.left), len(self.right)
+
+    def at(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        return cell_scores(self.left, self.right, rows, columns)
 
     def inner(self, other: "LowRank") -> float:
         """The sum of the entrywise product."""

@@ -1,10 +1,17 @@
 """Products with a sparse matrix whose cells stay fixed while its values change."""
 
 import numpy as np
+from numpy import ndarray
 
-from pymmgn.engines import threads
+from pymmgn.engines import factor_kernels, threads
 from pymmgn.engines.jit import kernel
+from pymmgn.engines.simd import Lanes, at, lanes_for, load, padded, store, zeros
 from pymmgn.observations import Observations
+
+# The rank changes as these solvers run. Taking the factors a panel of columns at a time needs one
+# compiled width, and keeps the panel in the processor's cache.
+_PANEL = 16
+_LANES = lanes_for(_PANEL)
 
 
 class Pattern:
@@ -12,86 +19,41 @@ class Pattern:
 
     def __init__(self, data: Observations) -> None:
         self.shape = data.shape
-        self._rows, self._columns = data.rows, data.columns
-        by_column = data.to_sparse(np.arange(len(data)))
-        by_row = by_column.tocsr()
-        self._by_row = (by_row.indptr, by_row.indices, by_row.data)
-        self._by_column = (by_column.indptr, by_column.indices, by_column.data)
+        self._by_column = data.to_sparse(np.arange(len(data)))
+        self._by_row = self._by_column.tocsr()
 
-    def sample(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    def sample(self, left: ndarray, right: ndarray) -> ndarray:
         """The entries of `left @ right.T` in the observed cells."""
-        return entries(left, right, self._rows, self._columns)
-
-    def times(self, values: np.ndarray, block: np.ndarray, *, transpose: bool) -> np.ndarray:
-        """`S @ block` or `S.T @ block`, where `S` holds `values` in the observed cells."""
-        starts, others, places = self._by_column if transpose else self._by_row
-        out = np.zeros((len(starts) - 1, block.shape[1]))
+        starts, rows = self._by_column.indptr, self._by_column.indices
         spans = threads.balanced_spans(starts)
-        threads.run(
-            _gather, spans, starts, others, places, values, np.ascontiguousarray(block), out
-        )
+        out, part = np.zeros(len(rows)), np.empty(len(rows))
+        for first in range(0, left.shape[1], _PANEL):
+            own, other = (padded(side[:, first : first + _PANEL], _LANES) for side in (right, left))
+            threads.run(factor_kernels.scores, spans, starts, rows, own, other, part, _LANES)
+            out += part
+        return out
+
+    def times(self, values: ndarray, block: ndarray, *, transpose: bool = False) -> ndarray:
+        """`S @ block` or `S.T @ block`, where `S` holds `values` in the observed cells."""
+        lines = self._by_column if transpose else self._by_row
+        values = values if transpose else values[lines.data]
+        spans, count = threads.balanced_spans(lines.indptr), len(lines.indptr) - 1
+        out, part = np.empty((count, block.shape[1])), np.empty((count, _PANEL))
+        for first in range(0, block.shape[1], _PANEL):
+            panel = block[:, first : first + _PANEL]
+            other = padded(panel, _LANES)
+            threads.run(_combine, spans, lines.indptr, lines.indices, values, other, part, _LANES)
+            out[:, first : first + _PANEL] = part[:, : panel.shape[1]]
         return out
 
 
-def entries(
-    left: np.ndarray, right: np.ndarray, rows: np.ndarray, columns: np.ndarray
-) -> np.ndarray:
-    """`(left @ right.T)[rows, columns]`, without the product."""
-    out = np.empty(len(rows))
-    left, right = np.ascontiguousarray(left), np.ascontiguousarray(right)
-    threads.run(_entries, threads.even_spans(len(rows)), left, right, rows, columns, out)
-    return out
-
-
 @kernel
-def _entries(
-    first: int,
-    last: int,
-    left: np.ndarray,
-    right: np.ndarray,
-    rows: np.ndarray,
-    columns: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    width = left.shape[1]
-    for cell in range(first, last):
-        u, v = left[rows[cell]], right[columns[cell]]
-        # Four running sums, since the compiler may not reorder one.
-        a = b = c = d = 0.0
-        for k in range(width // 4):
-            a += u[4 * k] * v[4 * k]
-            b += u[4 * k + 1] * v[4 * k + 1]
-            c += u[4 * k + 2] * v[4 * k + 2]
-            d += u[4 * k + 3] * v[4 * k + 3]
-        for k in range(width - width % 4, width):
-            a += u[k] * v[k]
-        out[cell] = (a + b) + (c + d)
-
-
-@kernel
-def _gather(
-    first: int,
-    last: int,
-    starts: np.ndarray,
-    others: np.ndarray,
-    places: np.ndarray,
-    values: np.ndarray,
-    block: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    for line in range(first, last):
-        total = out[line]
-        cell, end = starts[line], starts[line + 1]
-        # Four cells at a time, so that `total` is loaded and stored a quarter as often.
-        while cell + 4 <= end:
-            a, b = values[places[cell]], values[places[cell + 1]]
-            c, d = values[places[cell + 2]], values[places[cell + 3]]
-            p, q = block[others[cell]], block[others[cell + 1]]
-            r, s = block[others[cell + 2]], block[others[cell + 3]]
-            for k in range(len(total)):
-                total[k] += (a * p[k] + b * q[k]) + (c * r[k] + d * s[k])
-            cell += 4
-        for rest in range(cell, end):
-            a, p = values[places[rest]], block[others[rest]]
-            for k in range(len(total)):
-                total[k] += a * p[k]
+def _combine(
+    first: int, last: int, starts: ndarray, index: ndarray,
+    values: ndarray, other: ndarray, out: ndarray, lanes: Lanes,
+) -> None:  # fmt: skip
+    for i in range(first, last):
+        even, odd = zeros(other, lanes), zeros(other, lanes)
+        for p in range(starts[i], starts[i + 1]):
+            even, odd = odd, even + load(other, at(index, p), lanes) * at(values, p)
+        store(out, i, even + odd)

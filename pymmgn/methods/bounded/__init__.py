@@ -1,0 +1,1 @@
+"""Ratings that stay on their scale: bounded matrix completion by ADMM."""

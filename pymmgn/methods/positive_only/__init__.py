@@ -1,0 +1,1 @@
+"""Completion from positive entries alone: PUMC_N and its penalties."""
