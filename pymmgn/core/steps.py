@@ -30,7 +30,7 @@ class LeastNorm:
     """The paper's step: the solution of least norm, by LSQR (Paige and Saunders, 1982).
 
     It stops when `|J' (x - J e)| <= tol |J' x|`, or at `max_iter`. Long-tailed data can need
-    thousands of iterations, so by default a step may visit 20 million observations, within 20 to
+    thousands of iterations, so by default a step may visit 5 million observations, within 20 to
     5000 iterations. A truncated step is still a descent direction with no part in `J`'s null space.
 
     SciPy's `lsqr` has the same iterates, but cannot use an engine's fused pass.
@@ -40,7 +40,7 @@ class LeastNorm:
     max_iter: int | None = None
 
     def __call__(self, J: Jacobian, x: np.ndarray) -> Step:
-        limit = self.max_iter or min(5000, max(20, 20_000_000 // len(x)))
+        limit = self.max_iter or min(5000, max(20, 5_000_000 // len(x)))
         scale = float(max(x.max(), -x.min()))  # On separable data, the squares of x underflow.
         u = x / (scale or 1.0)
         gradient = J.adjoint(u)

@@ -70,9 +70,9 @@ def _row_address(context: Any, builder: Any, signature: Any, args: Any, vector: 
     return builder.bitcast(address, context.get_value_type(vector).as_pointer())
 
 
-def _shuffle(builder: Any, value: Any, picks: Any) -> Any:
+def _shuffle(builder: Any, value: Any, picks: Any, second: Any = None) -> Any:
     mask = ir.Constant(ir.VectorType(ir.IntType(32), len(picks)), list(picks))
-    return builder.shuffle_vector(value, value, mask)
+    return builder.shuffle_vector(value, value if second is None else second, mask)
 
 
 def _broadcast(context: Any, builder: Any, value: Any, given: Any, vector: Vector) -> Any:
@@ -142,6 +142,26 @@ def total(_: Any, vector: Any) -> Any:
         return builder.extract_element(value, ir.IntType(32)(0))
 
     return vector.dtype(vector), build
+
+
+@intrinsic
+def totals(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """The `total` of four vectors as one vector of four, in under half the instructions."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def halve(first: Any, second: Any, length: int, group: int) -> Any:
+            low = [k for k in range(length) if k % group < group // 2]
+            high = [k + group // 2 for k in low]
+            return builder.fadd(*(_shuffle(builder, first, k, second) for k in (low, high)))
+
+        count = a.count
+        pairs = [halve(*args[k : k + 2], 2 * count, count) for k in (0, 2)]
+        value = halve(pairs[0], pairs[1], 2 * count, count // 2)
+        while count > 4:
+            value, count = halve(value, None, count, count // 4), count // 2
+        return value
+
+    return Vector(a.dtype, 4)(a, b, c, d), build
 
 
 def _define(symbol: Callable[..., Any], instruction: str) -> None:

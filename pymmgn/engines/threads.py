@@ -88,6 +88,25 @@ def run(kernel: Callable[..., Any], spans: Sequence[Span], *args: Any) -> list[A
     return results
 
 
+def fold(produce: Callable[[int], Any], count: int, consume: Callable[[Any], None]) -> None:
+    """Call `consume(produce(k))` for each `k` in order, producing in parallel.
+
+    A result is consumed as soon as its turn comes, so few are alive at once.
+    """
+    ready: dict[int, Any] = {}
+    turn, lock = 0, Lock()
+
+    def work(position: int, _: int) -> None:
+        nonlocal turn
+        ready[position] = produce(position)
+        with lock:
+            while turn in ready:
+                consume(ready.pop(turn))
+                turn += 1
+
+    run(work, [(position, position + 1) for position in range(count)])
+
+
 @cache
 def _pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(_MAX_SPANS, thread_name_prefix="pymmgn")

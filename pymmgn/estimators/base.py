@@ -38,6 +38,8 @@ class Completion(BaseEstimator):
     converged_ : bool
     history_ : array
         The quantity that the solver optimises, after each iteration.
+    calibration_ : array
+        The `metrics.calibration_table` of the answers that `pymmgn fit` held out; else empty.
     """
 
     # The `kind` of `as_observations` that the model is fitted to.
@@ -50,6 +52,7 @@ class Completion(BaseEstimator):
         "U_": "m k",
         "V_": "n k",
         "history_": "iterations",
+        "calibration_": "bins 3",
         "rank_": int,
         "n_iter_": int,
         "converged_": bool,
@@ -79,8 +82,16 @@ class Completion(BaseEstimator):
         """Anything that orders each row's columns as `_estimate_rows` does, or more finely."""
         return self._estimate_rows(rows)
 
+    def _check_state(self) -> None:
+        """Raise ValueError if a model file's attributes do not fit together."""
+        self._estimate(np.array([0, -1]), np.array([0, -1]))
+
     def _observations(self, X: Any, y: Any, sample_weight: Any) -> Observations:
-        return as_observations(X, y, kind=self._kind, weights=sample_weight)
+        return as_observations(X, y, kind=self._kind, weights=sample_weight, **self._coding())
+
+    def _coding(self) -> dict[str, Any]:
+        """The options of `as_observations` that the parameters decide."""
+        return {}
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit to a table `X`, or to N x 2 pairs of labels `X` and their values `y`."""
@@ -92,6 +103,7 @@ class Completion(BaseEstimator):
             self.__dict__ = before
             raise
         self.row_labels_, self.column_labels_ = data.row_labels, data.column_labels
+        self.calibration_ = np.empty((0, 3))
         self.seen_: sp.csc_array = data.to_sparse(np.ones(len(data), dtype=bool))
         return self
 
@@ -111,6 +123,15 @@ class Completion(BaseEstimator):
             table[rows] = self._estimate_rows(rows)
         return pd.DataFrame(table, self.row_labels_, self.column_labels_, copy=False)
 
+    def gaps(self) -> pd.DataFrame:
+        """The pairs of labels that the fit did not observe, row by row."""
+        check_is_fitted(self)
+        seen = self._seen_by_row("Give the pairs to predict.")
+        m, n = seen.shape
+        checks.memory(120.0 * m * n, f"Listing {m * n:,} cells", "Give the pairs to predict.")
+        rows, columns = np.nonzero(~seen.toarray())
+        return pd.DataFrame({"row": self.row_labels_[rows], "column": self.column_labels_[columns]})
+
     def recommend(self, rows: Any = None, k: int = 10, exclude_seen: bool = True) -> pd.DataFrame:
         """The `k` best columns for each row (by default all rows), best first.
 
@@ -126,7 +147,9 @@ class Completion(BaseEstimator):
             labels = pd.Index(asked, tupleize_cols=False)
             positions = locate(self.row_labels_, labels)
             _warn_unseen(positions < 0, "rows")
-        seen = self.seen_.tocsr() if exclude_seen else None
+        seen = (
+            self._seen_by_row("Pass exclude_seen=False (--include-seen).") if exclude_seen else None
+        )
         blocks = [self._best(block, k, seen) for block in self._blocks(positions, "Ranking")]
         best = np.concatenate([np.empty((0, k), dtype=np.intp), *blocks])
         which, place = np.nonzero(best >= 0)
@@ -147,7 +170,9 @@ class Completion(BaseEstimator):
         magnitude is positive, so equivalent fits give the same picture.
         """
         check_is_fitted(self)
-        U, V = principal_axes(self.U_, self.V_)
+        return self._labelled(*principal_axes(self.U_, self.V_))
+
+    def _labelled(self, U: np.ndarray, V: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
         names = [f"factor {k + 1}" for k in range(U.shape[1])]
         return pd.DataFrame(U, self.row_labels_, names), pd.DataFrame(V, self.column_labels_, names)
 
@@ -158,10 +183,20 @@ class Completion(BaseEstimator):
 
     def _positions(self, pairs: Any) -> tuple[np.ndarray, np.ndarray]:
         check_is_fitted(self)
-        row_side, column_side = split_pairs(pairs)
+        row_side, column_side = split_pairs(
+            pairs, (self.row_labels_.name, self.column_labels_.name)
+        )
         rows, columns = locate(self.row_labels_, row_side), locate(self.column_labels_, column_side)
         _warn_unseen((rows < 0) | (columns < 0), "pairs")
         return rows, columns
+
+    def _seen_by_row(self, remedy: str) -> sp.csr_array:
+        if not self.seen_.nnz:
+            raise InputError(
+                "This model was fitted on a cluster, where its observations stayed, so it does not "
+                f"know which cells were seen. {remedy}"
+            )
+        return self.seen_.tocsr()
 
     def _interaction(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """`U_ V_'` at those cells, and zero for an unseen label."""
@@ -204,5 +239,5 @@ def _warn_unseen(unseen: np.ndarray, what: str) -> None:
             f"{unseen.sum():,} of {len(unseen):,} {what} have a label that was not in the fit; "
             "they are predicted without factors, from the offsets alone if the model has any.",
             UnseenLabelWarning,
-            stacklevel=4,
+            stacklevel=4 if what == "pairs" else 3,
         )

@@ -35,8 +35,8 @@ class BinaryCompletion(ClassifierMixin, Completion):
     def _scores(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
-    def _observations(self, X: Any, y: Any, sample_weight: Any) -> Observations:
-        return as_observations(X, y, weights=sample_weight, threshold=self.threshold)
+    def _coding(self) -> dict[str, Any]:
+        return {"threshold": self.threshold}
 
     def _keep_coding(self, data: Observations) -> None:
         self.answers_, self.threshold_ = tuple(data.classes), data.threshold

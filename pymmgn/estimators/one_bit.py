@@ -1,0 +1,84 @@
+"""The recommended model for yes/no answers."""
+
+import numpy as np
+
+from pymmgn import checks
+from pymmgn.estimators.binary import BinaryCompletion
+from pymmgn.estimators.variational import VariationalCompletion
+from pymmgn.links import make_link
+from pymmgn.methods.variational.layout import Layout
+from pymmgn.methods.variational.likelihood import FAMILIES, predictive_score
+from pymmgn.observations import Observations
+
+_MARGIN = 1e-12  # No amount of data makes an answer certain.
+
+
+class OneBitCompletion(BinaryCompletion, VariationalCompletion):
+    """Bayesian low-rank model of yes/no answers, with offsets and nothing to tune.
+
+    The shrinkage and the rank are learned by maximising the evidence lower bound, and the
+    probabilities allow for the uncertainty that remains. docs/method.md derives the method.
+
+    Parameters
+    ----------
+    max_rank : int or "auto"
+        The factors to start from; unneeded ones are dropped, and 0 fits the offsets alone. "auto"
+        starts from 14, and from more if all of those are strong.
+    link : "logistic" or "probit"
+    use_pattern : bool
+        Let which cells a row or column has, as well as their answers, inform its prior.
+    tol : float, optional
+        Stop when three sweeps gain on average less than this share of the bound, and dropping
+        the weakest factor does not raise it. The default rises from 1e-5 on small data, where
+        sweeps are cheap, to 2e-4 at a million observations.
+    max_iter : int
+        The limit on sweeps. Reaching it gives a `ConvergenceWarning`.
+    threshold : float, optional
+        Ratings above it are a yes; by default their mean.
+    warm_start : bool
+        Start from the previous fit, matched by label, and keep to its rank. It starts afresh if
+        the observations have grown by more than half, or most labels are new.
+    random_state : int
+        For the starting subspace.
+    verbose : bool
+        Show a progress bar.
+    """
+
+    def __init__(
+        self,
+        max_rank: int | str = "auto",
+        *,
+        link: str = "logistic",
+        use_pattern: bool = True,
+        tol: float | None = None,
+        max_iter: int = 500,
+        threshold: float | None = None,
+        warm_start: bool = False,
+        random_state: checks.Seed = 0,
+        verbose: bool = False,
+    ) -> None:
+        self.max_rank = max_rank
+        self.link = link
+        self.use_pattern = use_pattern
+        self.tol = tol
+        self.max_iter = max_iter
+        self.threshold = threshold
+        self.warm_start = warm_start
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _family(self) -> int:
+        return FAMILIES[checks.one_of("link", self.link, FAMILIES)]
+
+    def _keep_levels(self, data: Observations, layout: Layout) -> None:
+        self._keep_coding(data)
+
+    def _scores(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        return predictive_score(self._family(), *self._posterior().at_cells(rows, columns))
+
+    def _rank_rows(self, rows: np.ndarray) -> np.ndarray:
+        return predictive_score(self._family(), *self._posterior().at_rows(rows))
+
+    def _from_score(self, score: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        probability = make_link(self.link).cdf(predictive_score(self._family(), score, variance))
+        return np.clip(probability, _MARGIN, 1 - _MARGIN)

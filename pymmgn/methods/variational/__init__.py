@@ -1,0 +1,1 @@
+"""The variational model behind `OneBitCompletion` and `OrdinalCompletion`; see docs/method.md."""

@@ -1,0 +1,180 @@
+"""A whole variational fit: start, ascent, more factors if all were needed, and a standard form."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pymmgn import checks
+from pymmgn.engines.blocks import LocalBlocks, cut_rows
+from pymmgn.engines.threads import serial_blas, thread_count
+from pymmgn.errors import NumericalError
+from pymmgn.methods.variational.ascent import Ascent, factor_strengths
+from pymmgn.methods.variational.axes import principal_change
+from pymmgn.methods.variational.foldin import RowPrior
+from pymmgn.methods.variational.gaussians import Gaussians, pack
+from pymmgn.methods.variational.layout import Layout
+from pymmgn.methods.variational.likelihood import Likelihood
+from pymmgn.methods.variational.prior import Prior
+from pymmgn.methods.variational.start import find_features, starting_columns
+from pymmgn.methods.variational.state import Model, State
+
+# Ratings say more than signs do, and support more factors. 14 factors fill whole vectors.
+_FIRST_RANK = {"signs": 14, "levels": 22}
+_LARGEST_AUTOMATIC_RANK = 126
+# If even the weakest factor is this strong after so many sweeps, start again with twice as many.
+_CROWDED, _CROWDED_AFTER = 0.5, 10
+_FACTOR_SCALE = 0.3
+
+
+class Start(NamedTuple):
+    """A warm start: the means and packed covariances of the layout's rows and columns."""
+
+    rows: tuple[np.ndarray, np.ndarray]
+    columns: tuple[np.ndarray, np.ndarray]
+    thresholds: np.ndarray
+
+
+@dataclass(frozen=True)
+class Settings:
+    family: int
+    max_rank: int | None
+    use_pattern: bool
+    tol: float
+    max_iter: int
+    rng: np.random.Generator
+    on_sweep: Callable[[State], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The posteriors of the user's non-empty rows and columns, in principal axes.
+
+    `unseen` holds the distribution of a row, and of a column, about which nothing is known.
+    `explained` is the share of the null deviance that the offsets, and then each factor, remove.
+    """
+
+    rows: Gaussians
+    columns: Gaussians
+    unseen: Gaussians
+    row_prior: RowPrior
+    thresholds: np.ndarray
+    explained: np.ndarray
+    history: np.ndarray
+    converged: bool
+
+
+def default_tolerance(layout: Layout) -> float:
+    return float(np.clip(2e-4 * np.sqrt(layout.blocks.row_counts.sum() / 1e6), 1e-5, 2e-4))
+
+
+def fit(layout: Layout, settings: Settings, start: Start | None = None) -> Fit:
+    blocks = layout.blocks
+    first = _FIRST_RANK["signs" if layout.levels is None else "levels"]
+    largest = _LARGEST_AUTOMATIC_RANK if settings.max_rank is None else settings.max_rank
+    largest = min(largest, len(blocks.column_counts) - 1)
+    rank = min(first, largest) if settings.max_rank is None else largest
+    _check_memory(layout, rank)
+    likelihood = Likelihood.start(settings.family, layout.totals)
+    with serial_blas:
+        model = Model(blocks, find_features(blocks, settings.use_pattern, settings.rng))
+        if start is None:
+            ascent = _cold_start(model, likelihood, rank, settings)
+        else:
+            ascent = _warm_start(model, likelihood, start, layout.transposed, settings)
+        converged = ascent.run(settings.tol, min(_CROWDED_AFTER, settings.max_iter))
+        while start is None and rank < largest and _is_crowded(ascent.state, rank):
+            rank = min(2 * rank + 2, largest)
+            _check_memory(layout, rank)
+            ascent = _cold_start(model, likelihood, rank, settings)
+            converged = ascent.run(settings.tol, min(_CROWDED_AFTER, settings.max_iter))
+        converged = converged or ascent.run(settings.tol, settings.max_iter)
+        return _finish(ascent, layout.transposed, converged)
+
+
+def _is_crowded(state: State, rank: int) -> bool:
+    return state.rank == rank and factor_strengths(state).min() > _CROWDED
+
+
+def _cold_start(model: Model, likelihood: Likelihood, rank: int, settings: Settings) -> Ascent:
+    means = starting_columns(model.blocks, rank, settings.rng)
+    means[:, 1:] *= _FACTOR_SCALE
+    identity = pack(np.eye(rank + 1))
+    # Columns that seem certain let every factor take hold before any is shrunk.
+    columns = Gaussians.of(means, identity * (0.1 * _FACTOR_SCALE) ** 2)
+    rows = model.start_rows(np.append(likelihood.typical_score, np.zeros(rank)), identity)
+    return _ascent(model, model.sweep(*rows, columns, likelihood), settings)
+
+
+def _warm_start(
+    model: Model, likelihood: Likelihood, start: Start, transposed: bool, settings: Settings
+) -> Ascent:
+    rows, columns = (start.columns, start.rows) if transposed else (start.rows, start.columns)
+    likelihood = Likelihood(likelihood.family, likelihood.totals, start.thresholds)
+    state = model.sweep(*model.start_rows(*rows), Gaussians.of(*columns), likelihood)
+    return _ascent(model, state, settings)
+
+
+def _ascent(model: Model, state: State, settings: Settings) -> Ascent:
+    if not np.isfinite(state.bound):
+        raise NumericalError(
+            "The bound is not finite at the start. Check the scale of the weights."
+        )
+    settings.on_sweep(state)
+    return Ascent(model, state, settings.on_sweep)
+
+
+def _finish(ascent: Ascent, transposed: bool, converged: bool) -> Fit:
+    model, state = ascent.model, ascent.state
+    step = -1 if transposed else 1  # Slicing by it turns the fit's two sides into the user's.
+    changes = principal_change(*(state.row_prior, state.column_prior)[::step], uncertainty=1e-6)
+    row_change, column_change = changes[::step]
+    handles, row_prior = model.map_rows(state.rows, row_change)
+    columns = state.columns.mapped(*column_change)
+    nested = model.nested_likelihoods(handles, columns, state.likelihood)
+    null = state.likelihood.null_likelihood
+
+    parts = model.blocks.collect(handles)
+    sides = (Gaussians.join([part.posterior for part in parts]), columns)[::step]
+    priors = (row_prior, model.column_prior(columns))[::step]
+    embedding = model.features.embedding
+    if transposed:
+        embedding = np.concatenate([part.features[:, 2:] for part in parts])
+    counts = model.blocks.column_counts if transposed else model.blocks.row_counts
+
+    # In each factor, the column entry of largest magnitude is made positive.
+    loadings = sides[1].means
+    signs = np.where(loadings[np.abs(loadings).argmax(axis=0), np.arange(len(nested))] < 0, -1, 1)
+    signs[0] = 1
+    unseen = _population(priors)
+    for side in (*sides, unseen):
+        np.multiply(side.means, signs, out=side.means)
+        np.multiply(side.covs, pack(np.outer(signs, signs)), out=side.covs)
+    return Fit(
+        *sides,
+        unseen,
+        RowPrior.of(priors[0], signs, embedding, counts),
+        state.likelihood.thresholds,
+        np.diff(nested, prepend=null) / -null,
+        np.array(ascent.history),
+        converged,
+    )
+
+
+def _population(priors: tuple[Prior, ...]) -> Gaussians:
+    means = np.zeros((2, len(priors[0].centre)))
+    means[:, 0] = [prior.centre[0] for prior in priors]  # The factors were centred.
+    return Gaussians.of(means, pack(np.array([p.spread + p.uncertainty for p in priors])))
+
+
+def _check_memory(layout: Layout, rank: int) -> None:
+    blocks, posterior = layout.blocks, 2 * (rank + 4) ** 2
+    rows, columns = len(blocks.row_counts), len(blocks.column_counts)
+    local = isinstance(blocks, LocalBlocks)
+    running = min(thread_count(), len(cut_rows(blocks.row_counts, columns)) - 1) if local else 0
+    checks.memory(
+        rows * ((4 if local else 2) * posterior + 600) + columns * (9 + 2 * running) * posterior,
+        f"A fit of {rows:,} x {columns:,} with {rank} factors",
+        "Set a lower max_rank (--rank).",
+    )

@@ -1,0 +1,122 @@
+"""What the fit needs before its first sweep: the features, and a start for the factors.
+
+Both come from a few rounds of subspace iteration: on the pattern of observed cells for the
+features, and on the answers, less their row and column means, for the factors.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pymmgn.engines import sweep_kernels
+from pymmgn.engines.blocks import Block, Blocks, Sums
+from pymmgn.engines.gaussian_kernels import WIDTH
+from pymmgn.engines.simd import aligned_zeros, padded
+
+_MAX_PATTERN_FEATURES = 31
+_ROWS_PER_FEATURE = 20
+_PATTERN_ROUNDS = 5
+_ANSWER_ROUNDS = 3
+# Added to each count, so that rows seen once or twice do not dominate the starting factors.
+_PSEUDO_COUNT = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """A row's features are 1, `log(count)`, and the mean of `embedding` over its columns.
+
+    A column's features are likewise 1, `log(count)`, and the mean of those means over its rows;
+    `columns` holds them. A small side keeps only the first few.
+    """
+
+    embedding: np.ndarray
+    row_width: int
+    columns: np.ndarray
+
+
+def feature_table(counts: np.ndarray, pattern: np.ndarray, width: int) -> np.ndarray:
+    return np.column_stack([np.ones(len(counts)), np.log(counts), pattern])[:, :width].copy()
+
+
+def find_features(blocks: Blocks, use_pattern: bool, rng: np.random.Generator) -> Features:
+    counts = blocks.column_counts
+    widths = [
+        1 + use_pattern * (len(side) // _ROWS_PER_FEATURE) for side in (blocks.row_counts, counts)
+    ]
+    size = max(0, min(_MAX_PATTERN_FEATURES, max(widths) - 2, len(counts) - 1))
+    embedding = averaged = np.zeros((len(counts), 0))
+    if size:
+        share = counts / counts.sum()
+        averaged = rng.standard_normal((len(counts), size))
+        for _ in range(_PATTERN_ROUNDS):
+            embedding = _orthonormal(averaged - share @ averaged, share)
+            averaged = blocks.map(_diffuse, None, embedding, None)[1][0] / counts[:, None]
+        order = _strongest_first(embedding, averaged, share)
+        embedding, averaged = embedding @ order, averaged @ order
+    return Features(embedding, widths[0], feature_table(counts, averaged, widths[1]))
+
+
+def row_features(block: Block, features: Features) -> np.ndarray:
+    return feature_table(block.counts, pattern_means(block, features.embedding), features.row_width)
+
+
+def pattern_means(block: Block, embedding: np.ndarray) -> np.ndarray:
+    """The mean of `embedding` over each row's columns."""
+    return _product(block, np.empty(0, np.float32), 1 / block.counts, embedding)[0]
+
+
+def starting_columns(blocks: Blocks, rank: int, rng: np.random.Generator) -> np.ndarray:
+    """For each column, its mean answer less the overall mean, then `rank` factors of unit scale."""
+    counts = blocks.column_counts
+    (sums,) = blocks.map(_column_sums, None, len(counts))[1]
+    overall = sums.sum() / counts.sum()
+    offsets = (sums - overall * counts) / (counts + _PSEUDO_COUNT)
+    if not rank:
+        return offsets[:, None]
+    share = (counts + _PSEUDO_COUNT) / (counts + _PSEUDO_COUNT).sum()
+    factors = _orthonormal(rng.standard_normal((len(counts), rank)), share)
+    for _ in range(_ANSWER_ROUNDS):
+        product = blocks.map(_diffuse, None, factors, offsets)[1][0] / counts.sum()
+        # Keeping a little of the old factors keeps them independent when the data have few.
+        factors = _orthonormal(product / share[:, None] + 1e-4 * factors, share)
+    return np.column_stack([offsets, factors])
+
+
+def _column_sums(block: Block, _: Any, columns: int) -> tuple[None, Sums]:
+    return None, (np.bincount(block.index, block.values, columns),)
+
+
+def _diffuse(
+    block: Block, _: Any, table: np.ndarray, offsets: np.ndarray | None
+) -> tuple[None, Sums]:
+    """Multiply by the pattern, or by the answers less `offsets` and row means; and back."""
+    counts = block.counts
+    if offsets is None:
+        return None, (_product(block, np.empty(0, np.float32), 1 / counts, table)[1],)
+    values = block.values - offsets.astype(np.float32).take(block.index)
+    values -= np.repeat(np.add.reduceat(values, block.starts[:-1]) / counts.astype("f4"), counts)
+    return None, (_product(block, values, 1 / (counts + _PSEUDO_COUNT), table)[1],)
+
+
+def _product(
+    block: Block, values: np.ndarray, scales: np.ndarray, table: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    width = table.shape[1]
+    wide = padded(table, (0,) * (-(-width // WIDTH) * WIDTH), np.float32)
+    rows = aligned_zeros((len(scales), wide.shape[1]), np.float32)
+    columns = aligned_zeros(wide.shape, np.float32)
+    scales = scales.astype(np.float32)
+    sweep_kernels.diffuse(block.starts, block.index, values, scales, wide, rows, columns)
+    return rows[:, :width], columns[:, :width]
+
+
+def _orthonormal(table: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """Make the columns orthonormal under the weights `share`; those that are noise become zero."""
+    values, axes = np.linalg.eigh(table.T @ (table * share[:, None]))
+    real = values > max(1e-10, 1e-12 * values[-1])
+    return table @ (axes * real / np.sqrt(np.where(real, values, 1)))[:, ::-1]
+
+
+def _strongest_first(table: np.ndarray, image: np.ndarray, share: np.ndarray) -> np.ndarray:
+    return np.linalg.eigh(table.T @ (image * share[:, None]))[1][:, ::-1]

@@ -1,0 +1,126 @@
+"""The state of a fit, and the sweep that leads from one state to the next."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pymmgn.engines import sweep_kernels
+from pymmgn.engines.blocks import Block, Blocks, Sums
+from pymmgn.engines.simd import aligned_zeros
+from pymmgn.methods.variational.gaussians import Gaussians
+from pymmgn.methods.variational.likelihood import Likelihood
+from pymmgn.methods.variational.prior import Moments, Prior, PriorFamily
+from pymmgn.methods.variational.start import Features, row_features
+
+Affine = tuple[np.ndarray, np.ndarray]
+
+
+class Rows(NamedTuple):
+    """What stays with a block."""
+
+    features: np.ndarray
+    posterior: Gaussians
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Both posteriors, their best priors, and the bound there.
+
+    `rows` holds a handle to each block's `Rows`. `statistics` and `by_level` are what the columns
+    and the thresholds need for their next step.
+    """
+
+    rows: Sequence[Any]
+    columns: Gaussians
+    likelihood: Likelihood
+    row_prior: Prior
+    column_prior: Prior
+    statistics: np.ndarray
+    by_level: np.ndarray
+    bound: float
+
+    @property
+    def rank(self) -> int:
+        return self.columns.size - 1
+
+
+class Model:
+    """The data and their features: all that stays fixed during a fit."""
+
+    def __init__(self, blocks: Blocks, features: Features) -> None:
+        self.blocks, self.features = blocks, features
+        self._row_features, (gram,) = blocks.map(_attach_features, None, features)
+        self._row_family = PriorFamily(gram)
+        self._column_family = PriorFamily(features.columns.T @ features.columns)
+
+    def start_rows(self, means: np.ndarray, covs: np.ndarray) -> tuple[Sequence[Any], Prior]:
+        """Rows with these means and packed covariances, given for each row or once for all."""
+        rows, moments = self.blocks.map(_start, self._row_features, means, covs)
+        return rows, self._row_family.best(Moments(*moments))
+
+    def map_rows(self, rows: Sequence[Any], change: Affine) -> tuple[Sequence[Any], Prior]:
+        rows, moments = self.blocks.map(_map, rows, change)
+        return rows, self._row_family.best(Moments(*moments))
+
+    def column_prior(self, columns: Gaussians) -> Prior:
+        return self._column_family.best(Moments.of(columns, self.features.columns))
+
+    def sweep(
+        self, rows: Sequence[Any], row_prior: Prior, columns: Gaussians, likelihood: Likelihood
+    ) -> State:
+        """Improve the rows given these columns, in one pass over the data, then both priors."""
+        rows, sums = self.blocks.map(_sweep, rows, row_prior, columns.profiles(), likelihood)
+        expected, statistics, by_level, *moments = sums
+        priors = self._row_family.best(Moments(*moments)), self.column_prior(columns)
+        bound = float(expected) + likelihood.constant - sum(prior.divergence for prior in priors)
+        return State(rows, columns, likelihood, *priors, statistics, by_level, bound)
+
+    def nested_likelihoods(
+        self, rows: Sequence[Any], columns: Gaussians, likelihood: Likelihood
+    ) -> np.ndarray:
+        """The log-likelihood at the posterior means, with the first 0, 1, ... factors."""
+        _, (values,) = self.blocks.map(_nested, rows, columns.means.T.copy(), likelihood)
+        return values + likelihood.constant
+
+
+def _attach_features(block: Block, _: Any, features: Features) -> tuple[np.ndarray, Sums]:
+    table = row_features(block, features)
+    return table, (table.T @ table,)
+
+
+def _start(
+    block: Block, features: np.ndarray, means: np.ndarray, covs: np.ndarray
+) -> tuple[Rows, Sums]:
+    if means.ndim == 1:
+        posterior = Gaussians.of(np.tile(means, (len(features), 1)), covs)
+    else:
+        posterior = Gaussians.of(means[block.rows], covs[block.rows])
+    return Rows(features, posterior), Moments.of(posterior, features)
+
+
+def _map(_: Block, rows: Rows, change: Affine) -> tuple[Rows, Sums]:
+    posterior = rows.posterior.mapped(*change)
+    return Rows(rows.features, posterior), Moments.of(posterior, rows.features)
+
+
+def _sweep(
+    block: Block, rows: Rows, prior: Prior, table: np.ndarray, likelihood: Likelihood
+) -> tuple[Rows, Sums]:
+    posterior = rows.posterior.copy()
+    statistics = aligned_zeros(table.shape, np.float32)
+    by_level = np.zeros((len(likelihood.totals), 4))
+    expected = sweep_kernels.sweep(
+        *block.arrays, likelihood.family, likelihood.cuts, table, prior.precision,
+        rows.features @ prior.coefficients, *posterior.arrays, statistics, by_level,
+    )  # fmt: skip
+    moments = Moments.of(posterior, rows.features)
+    return Rows(rows.features, posterior), (expected, statistics, by_level, *moments)
+
+
+def _nested(
+    block: Block, rows: Rows, columns: np.ndarray, likelihood: Likelihood
+) -> tuple[None, Sums]:
+    family, cuts, means = likelihood.family, likelihood.cuts, rows.posterior.means
+    return None, (sweep_kernels.nested_likelihoods(*block.arrays, family, cuts, means, columns),)
