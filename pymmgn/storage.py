@@ -7,7 +7,7 @@ import secrets
 import shutil
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tokenize import TokenError
@@ -32,11 +32,13 @@ _DAMAGE = (
 )  # fmt: skip
 
 
-def check_destination(path: PathLike) -> None:
+def check_destination(path: PathLike, sources: Iterable[PathLike | None] = ()) -> None:
     """Refuse a path that cannot be written, before the work whose result should go there."""
     target = Path(path)
     if target.is_dir():
         raise InputError(f"Cannot write {path}: it is a folder. Give a file name.")
+    if target.is_file() and any(s and Path(s).exists() and target.samefile(s) for s in sources):
+        raise InputError(f"Cannot write {path}: it is also an input. Give another name.")
     if not target.parent.is_dir():
         raise InputError(f"Cannot write {path}: the folder {target.parent} does not exist.")
     if not os.access(target if target.exists() else target.parent, os.W_OK):

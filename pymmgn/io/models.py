@@ -2,8 +2,6 @@
 
 from importlib import import_module
 
-import numpy as np
-
 from pymmgn.errors import ModelFileError
 from pymmgn.estimators.base import Completion
 from pymmgn.estimators.state import restore_model
@@ -33,7 +31,7 @@ def load(path: PathLike) -> Completion:
         )
     try:
         model = restore_model(estimator_class(name), header, arrays)
-        model._estimate(np.array([0, -1]), np.array([0, -1]))  # Tries the stored settings.
+        model._check_state()
     except (AttributeError, LookupError, OverflowError, TypeError, ValueError) as error:
         raise ModelFileError(
             f"The model file {path} is damaged ({type(error).__name__}: {error}). "

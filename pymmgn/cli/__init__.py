@@ -1,0 +1,55 @@
+"""The `pymmgn` command. Each module parses one command's arguments, calls the library, and prints.
+
+They import the library only inside `run`, so that `--help` is instant.
+"""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+from pymmgn import __version__
+from pymmgn.cli import demo, fit, plot, predict, recommend, verify
+from pymmgn.cli.messages import plain_messages, say
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="pymmgn",
+        description="Estimate the probability of a yes in every cell of a table with gaps.",
+    )
+    parser.add_argument("--version", action="version", version=f"pymmgn {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in (demo, fit, predict, recommend, plot, verify):
+        command.add_parser(subparsers)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = build_parser().parse_args(argv)
+    try:
+        return _run(args)
+    except KeyboardInterrupt:
+        say("pymmgn: interrupted")
+        return 130
+    except BrokenPipeError:  # The reader, such as `head`, has all it wants.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+
+
+def _run(args: argparse.Namespace) -> int:
+    from pymmgn.errors import PymmgnError
+    from pymmgn.observations.options import command_line_spelling
+
+    try:
+        with plain_messages(), command_line_spelling():
+            status = args.run(args)
+            sys.stdout.flush()
+            return status
+    except BrokenPipeError:
+        raise
+    except (PymmgnError, OSError) as error:
+        say(f"pymmgn: error: {error}")
+    except MemoryError:
+        say("pymmgn: error: out of memory. Use a lower --rank, or a larger machine.")
+    return 1

@@ -1,0 +1,135 @@
+"""`pymmgn fit`: fit a model to a file."""
+
+import argparse
+import json
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+
+from pymmgn.cli.input_options import add_input_options, read_input
+from pymmgn.cli.messages import say
+
+METHODS = {
+    "variational": "OneBitCompletion",
+    "mmgn": "MMGN",
+    "ordinal": "OrdinalCompletion",
+    "bounded": "BoundedCompletion",
+    "positive-only": "PositiveOnlyCompletion",
+}
+_MODEL_FLAGS = ("rank", "link", "sigma", "variant", "bounds", "tol", "max_iter")
+_SCORES = {
+    "accuracy": "accuracy {:.2%}",
+    "log_loss": "log loss {:.4f}",
+    "calibration_error": "calibration error {:.4f}",
+    "rmse": "RMSE {:.4f}",
+    "auc": "AUC {:.4f}",
+}
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "fit",
+        help="fit a model to a file",
+        description="Read a table of answers, say how it was understood, and fit a model to it.",
+    )
+    add = parser.add_argument
+    add("file", metavar="FILE", help="a long or wide table, or - for standard input")
+    add("-o", "--output", metavar="MODEL", help="save the model here")
+    add(
+        "--method",
+        choices=METHODS,
+        default="variational",
+        help="variational (the default) or mmgn for yes/no answers; ordinal for levels such as "
+        "stars; bounded for ratings on a scale; positive-only where there is no 'no'",
+    )
+    add("--test-fraction", type=float, metavar="F", help="hold out this share, and score on it")
+    add("--seed", type=int, default=0, help="for the hold-out and the fit (default: 0)")
+    add("--json", action="store_true", help="print the result as one JSON object")
+    add("--threads", type=int, metavar="N", help="(default: all cores)")
+    add("--scheduler", metavar="ADDRESS", help="fit Parquet on this Dask cluster")
+    add = parser.add_argument_group("the model", "Each is worked out if not given.").add_argument
+    add("--rank", type=_rank, metavar="R", help="the rank for mmgn; else the most factors to use")
+    add("--link", choices=("logistic", "probit"), help="for variational and mmgn")
+    add("--sigma", type=float, help="the link's scale, for mmgn")
+    add("--variant", choices=("paper", "r", "matlab"), help="for mmgn")
+    add("--bounds", type=float, nargs=2, metavar=("LOW", "HIGH"), help="for bounded")
+    add("--tol", type=float, help="the tolerance of the stop rule")
+    add("--max-iter", type=int, metavar="N", help="the iteration limit")
+    add_input_options(parser)
+    parser.set_defaults(run=run)
+
+
+def _rank(text: str) -> int | None:
+    try:
+        return None if text == "auto" else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected a whole number or auto, not {text!r}") from None
+
+
+def run(args: argparse.Namespace) -> int:
+    from pymmgn import checks
+    from pymmgn.engines.threads import use_threads
+    from pymmgn.estimators import evaluation
+    from pymmgn.storage import check_destination
+
+    model = _estimator(args)
+    if args.output is not None:
+        check_destination(args.output, sources=[args.file])
+    if args.test_fraction is not None:
+        checks.fraction("--test-fraction", args.test_fraction)
+    tell: Callable[[str], None] = say if args.json else lambda line: print(line, flush=True)
+
+    with ExitStack() as stack:
+        if args.threads is not None:
+            stack.enter_context(use_threads(args.threads))
+        if args.scheduler is None:
+            data = read_input(args.file, args, model._kind)
+        else:
+            from pymmgn.cli.cluster import read_on_cluster
+
+            data = stack.enter_context(read_on_cluster(args, model._kind))
+        for note in data.notes:
+            tell(note)
+        result = {"method": args.method, **evaluation.counts(data, args.threshold)}
+        if args.test_fraction is None:
+            model.fit(data)
+        else:
+            train, test = evaluation.hold_out(data, args.test_fraction, args.seed, args.undirected)
+            model.fit(train)
+            threshold = evaluation.yes_threshold(data, args.threshold)
+            result |= {"held_out": len(test), **evaluation.held_out_scores(model, test, threshold)}
+    result |= {"rank": model.rank_, "iterations": model.n_iter_, "converged": model.converged_}
+
+    tell(f"Fitted {type(model).__name__}: rank {model.rank_}, {model.n_iter_} iterations")
+    if "held_out" in result:
+        scores = [text.format(result[key]) for key, text in _SCORES.items() if key in result]
+        tell(f"On {result['held_out']:,} held out: {', '.join(scores)}")
+    if args.output is not None:
+        model.save(args.output)
+        partial = " (fitted without the held-out answers)" if "held_out" in result else ""
+        tell(f"Wrote {args.output}{partial}")
+    if args.json:
+        print(json.dumps(result))
+    return 0
+
+
+def _estimator(args: argparse.Namespace) -> Any:
+    from pymmgn import checks
+    from pymmgn.errors import InputError
+    from pymmgn.io.models import estimator_class
+
+    seed = checks.whole_number("--seed", args.seed, minimum=0)
+    model = estimator_class(METHODS[args.method])().set_params(random_state=seed, verbose=True)
+    known = model.get_params()
+    for flag in _MODEL_FLAGS:
+        if (value := getattr(args, flag)) is None:
+            continue
+        name = "max_rank" if flag == "rank" and "max_rank" in known else flag
+        if name not in known:
+            raise InputError(f"--{flag} does not apply to --method {args.method}.")
+        if flag == "rank":
+            checks.whole_number("--rank", value)
+        model.set_params(**{name: tuple(value) if flag == "bounds" else value})
+    if "undirected" in known:
+        model.set_params(undirected=args.undirected)
+    return model
