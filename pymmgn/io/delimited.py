@@ -13,11 +13,12 @@ from operator import itemgetter
 import numpy as np
 
 from pymmgn.errors import InputError
-from pymmgn.io.dialect import COMMENT_MARKS, NAMES, Dialect, is_value, lines_of, records
+from pymmgn.io.dialect import COMMENT_MARKS, NAMES, Dialect, has_values, is_value, lines_of, records
 from pymmgn.observations.options import counted, option, shown
 from pymmgn.observations.table import TextTable
 
 _BATCH_CELLS = 1500  # Small enough to stay in the cache and out of the garbage collector's way.
+_HEAD_CELLS = 100_000
 _INVISIBLE = "\0\ufeff\u200b"
 
 
@@ -47,7 +48,7 @@ def split(
     content: bytes,
     dialect: Dialect,
     comments: bool | None,
-    most_cells: float = np.inf,
+    head_only: bool = False,
     keep: Sequence[int] | None = None,
 ) -> tuple[TextTable, bool]:
     """The table, or its first cells, and whether that is all. Columns not in `keep` stay empty."""
@@ -76,14 +77,15 @@ def split(
             lines = _first_lines(rows, first)[:-1]
         if sieve.needed(rows):
             rows, lines = sieve.apply(rows, lines)
-        if keep is None or rows_read < 100:  # The header is looked for among all columns.
+        in_head = rows_read * width < _HEAD_CELLS or rows_read < 100
+        if keep is None or in_head:  # The header is looked for among all columns.
             blocks.append(vocabulary.encode(rows, width))
         else:
             blocks.append(np.zeros((len(rows), width), dtype=np.int32))
             blocks[-1][:, keep] = vocabulary.encode(list(map(itemgetter(*keep), rows)), len(keep))
         numbers.append(lines)
         rows_read += len(rows)
-        whole = rows_read * width < most_cells or rows_read < 100
+        whole = in_head or not head_only
     if not rows_read:
         raise InputError("There are no data rows.")
     notes = sieve.finish(rows_read)
@@ -117,7 +119,7 @@ class _Sieve:
             if len(row) < max(width, 2) and not "".join(row).strip():
                 continue
             if row[0].startswith(self.marks):
-                like_data = len(row) == width and (width < 3 or any(map(is_value, row[1:])))
+                like_data = len(row) == width and (has_values(row) or (width == 2 and bool(row[1])))
                 if self.comments or not like_data or row[0] in self.marks:
                     if line > self.dialect.start + 1 or not like_data:
                         self.skipped += 1

@@ -48,6 +48,11 @@ def is_value(field: str) -> bool:
     return isinstance(found, float) or found in SIGNS or found in GAPS
 
 
+def has_values(row: list[str]) -> bool:
+    """Whether a number or an answer follows the first field, as in a line of data."""
+    return any(field.strip() and is_value(field) for field in row[1:])
+
+
 def sniff(content: bytes, delimiter: str | None, comments: bool | None) -> Dialect:
     lines = _sample(content)
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*\n?', lines[0] if lines else "", re.IGNORECASE):
@@ -71,7 +76,7 @@ def sniff(content: bytes, delimiter: str | None, comments: bool | None) -> Diale
     while first and needed <= len(rows[first - 1][1]) and _length(rows[first - 1][1]) <= width:
         first -= 1  # It differs only by separators at the end.
     start, header = rows[first][0], None
-    if any(field and is_value(field) for field in rows[first][1][1:]) or width == 1:
+    if has_values(rows[first][1]) or width == 1:
         # The usual width begins with data, so the line above may be its header, or data too.
         above = rows[first - 1][1] if first else []
         if len(above) == width - 1 > 1 and len({row[0] for row in body}) == len(body):
@@ -86,11 +91,13 @@ def sniff(content: bytes, delimiter: str | None, comments: bool | None) -> Diale
         above = next(iter(_numbered(lines[start - 1 : start], 0, delimiter)), (0, []))[1]
         if len(above) != width or width == 1:
             break
-        if any(map(is_value, above[1:])):
+        if not any(above[1:]):
+            break
+        if has_values(above):
             if comments:
                 break
             start -= 1
-        elif any(map(is_value, body[0][1:])):
+        elif has_values(body[0]):
             header = [above[0].lstrip("#%/ "), *above[1:]]
         else:
             break
@@ -161,7 +168,7 @@ def _guess(lines: list[str]) -> str:
             values = sum(map(is_value, fields))
             split = sum(len(row) > 1 for row in rows) / len(rows)
             share = (len(usual) / len(rows) + split) / 2
-            scores[delimiter] = share, values / len(usual[-20:]), values == len(fields)
+            scores[delimiter] = share, values / len(usual[-20:]), values == len(fields), width
     if not scores:
         return ","
     spaces = scores.pop(" ", None)
@@ -173,4 +180,6 @@ def _guess(lines: list[str]) -> str:
         return choice
     # Spaces are common within labels, so they must do clearly better.
     frees_all = spaces[2] and not scores[choice][2] and spaces[0] >= best - 0.1
+    # "ann film 3,5" has a decimal comma, not two fields.
+    frees_all |= choice == "," and scores[","][3] == 2 < spaces[3] and spaces[:2] >= scores[","][:2]
     return " " if frees_all or (best < 0.5 and spaces[0] > best + 0.25) else choice

@@ -50,7 +50,11 @@ def read_pairs(
             found, _ = split(content, sniff(content, delimiter, comments), comments)
         table: Table
         if isinstance(found, TextTable):
-            found = found.rows((found.words != "")[found.codes].any(axis=1))
+            filled = (found.words != "")[found.codes].sum(axis=1)
+            top = int((filled > 1).argmax())  # Above a header, lines with one entry are titles.
+            if top and _known_headings(found.words[found.codes[top]], known) > 1:
+                filled[:top] = 0
+            found = found.rows(filled > 0)
             if header is None and found.shape[0]:
                 header = _has_header(found, known, (row, column))
             if header and found.shape[0]:
@@ -90,13 +94,17 @@ def _typed(table: Table, j: int, most: int | None = None) -> np.ndarray:
     return labels
 
 
+def _known_headings(words: Any, known: Known | None) -> int:
+    titles = [labels.name for labels in known or () if labels.name]
+    return sum(headings.part_of(word) is not None or word in titles for word in words)
+
+
 def _has_header(table: TextTable, known: Known | None, asked: tuple[Any, Any]) -> bool:
     first = table.words[table.codes[0]]
     typed = [unguarded(word) for word in first]
     if any(isinstance(name, str) and not name.isdigit() and name in typed for name in asked):
         return True
-    titles = [labels.name for labels in known or () if labels.name]
-    named = sum(headings.part_of(word) is not None or word in titles for word in typed)
+    named = _known_headings(typed, known)
     seen = sum(bool((locate(labels, typed) >= 0).any()) for labels in known or ())
     if seen == 2 or (seen and named < 2):
         return False

@@ -27,8 +27,6 @@ from pymmgn.observations.reading import read_table
 from pymmgn.observations.sources import convert, from_sparse
 from pymmgn.observations.table import TextTable
 
-_HEAD_CELLS = 100_000
-
 
 def read(
     source: Any,
@@ -66,7 +64,7 @@ def read(
         One observation a line, or one row of the matrix a line.
     row, column, value
         A long table's columns, by heading or by number from 1. In a wide table, `row` is the
-        column of labels.
+        column of labels, or "none".
     ignore
         Columns to leave out.
     yes, no, missing
@@ -145,7 +143,7 @@ def _from_text(
     dialect = sniff(content, delimiter, comments)
     if dialect.delimiter == ";" and options.decimal is None and b"." not in content:
         options = replace(options, decimal=",")
-    table, whole = split(content, dialect, comments, _HEAD_CELLS)
+    table, whole = split(content, dialect, comments, head_only=True)
     layout: Any = None
     if not whole:
         # If the first lines show a long table, its other columns need not be stored.

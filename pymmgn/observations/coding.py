@@ -44,6 +44,8 @@ def read_values(source: Any, options: Options, place: Place, form: str) -> Value
             return _ordered(getattr(source, "array", source).codes, levels, options)
     if not isinstance(source, Coded):
         source = _as_array(source)
+        if source.dtype.kind in "cmMV":
+            raise InputError(f"The values must be numbers or words, not of type {source.dtype}.")
         if source.dtype.kind in "biuf" and not _named(options) and options.missing is None:
             return _numbers(source, options, place, form)
         codes, distinct = factorize(source.ravel())
@@ -74,7 +76,7 @@ def _ordered(codes: np.ndarray, levels: list, options: Options) -> Values:
 
 
 def _two(yes: np.ndarray, no: np.ndarray, classes: tuple[Any, Any], more: str = "") -> Values:
-    note = f"{shown(classes[1])} is yes, {shown(classes[0])} is no{more}"
+    note = f"{shown(classes[1])} is yes" + f", {shown(classes[0])} is no" * bool(no.any()) + more
     return Values(yes.view(np.int8) - no.view(np.int8), note, classes)
 
 
@@ -142,7 +144,7 @@ def _words(source: Coded, options: Options, place: Place, form: str) -> Values:
             signs = _signs_as_named(meanings, options)
         else:
             signs = _signs_of_words(meanings, options, form, first)
-        values = _signed(source, signs)
+        values = _signed(source, signs, _plain if form == "y" else _brief)
         dropped += [source.words[k] for k in meanings if k not in signs]
     else:
         _check_separators({k: source.words[k] for k in numbers}, options, first)
@@ -213,7 +215,7 @@ def _signs_of_words(
     )
 
 
-def _signed(source: Coded, signs: dict[int, int]) -> Values:
+def _signed(source: Coded, signs: dict[int, int], spell: Callable[[Any], Any]) -> Values:
     table = np.zeros(len(source.words), dtype=np.int8)
     table[list(signs)] = list(signs.values())
     no, yes = ([source.words[k] for k in signs if signs[k] == sign] for sign in (-1, 1))
@@ -222,7 +224,7 @@ def _signed(source: Coded, signs: dict[int, int]) -> Values:
         for name, words in (("yes", yes), ("no", no))
         if words
     )
-    classes = (_plain(no[0]) if no else -1, _plain(yes[0]) if yes else 1)
+    classes = (spell(no[0]) if no else -1, spell(yes[0]) if yes else 1)
     return Values(table[source.codes], note, classes)
 
 
@@ -231,7 +233,9 @@ def _plain(word: Any) -> Any:
 
 
 def _brief(word: Any) -> Any:
-    return number if isinstance(number := meaning(word), float) else word
+    if not isinstance(number := meaning(word), float):
+        return _plain(word)
+    return int(number) if number.is_integer() else number
 
 
 def _check_separators(

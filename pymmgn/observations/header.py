@@ -1,5 +1,6 @@
 """Finding the header of a table that was typed or exported, and the lines around its body."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from pymmgn.observations.profile import ANSWER, GAP, NUMBER, TEXT, Profile, clas
 from pymmgn.observations.table import TextTable
 
 _TOP = 30  # A header is looked for in this many rows.
+_UNIT = re.compile(r"[-=:%]+|\(\D*\)|\[\D*\]")
 _BODY = 2000  # And judged against this many.
 
 
@@ -94,7 +96,8 @@ class _Candidate:
         body = self.body
         if not body.length:
             return bool((self.classes == TEXT).all())
-        if self.is_words() or self._numbers_the_columns():
+        long = self.options.layout == "long" or self.options.value is not None
+        if self.is_words() or (not long and self._numbers_the_columns()):
             return True
         if self.recurs.any() or not (self.classes == TEXT).all():
             return False
@@ -109,46 +112,67 @@ class _Candidate:
         """Whether this is a header of numbers, such as item codes or years."""
         body = self.body
         used = np.flatnonzero((self.words != "") | (body.filled > 0))
-        if len(used) < 3:
+        if len(used) < 2:
             return False
         corner, rest = used[0], used[1:]
-        numbers = self.numbers[rest]
         if (self.classes[rest] == GAP).any() or len(set(self.codes[rest])) < len(rest):
             return False
-        labelled = body.distinct[corner] == body.length and not body.blanks[corner]
-        if labelled and body.length > 1 and not body.is_binary[corner]:
+        counts = body.is_run(corner) or not body.is_binary[corner]
+        labelled = body.is_unique(corner) and body.length > 1 and counts
+        if self.classes[corner] == NUMBER:
+            if self._is_foreign(used):
+                return True
+        elif labelled and len(rest) > 1:
             titled = self.classes[corner] == TEXT and body.has_values[corner]
             if self.words[corner] == "" or titled or self.known[corner : corner + 1].any():
                 return True
-        if np.isnan(numbers).any():
+        wide = len(rest) > 3 or (body.is_unique(corner) and self.classes[corner] != NUMBER)
+        return len(rest) > 1 and wide and self._is_foreign(rest)
+
+    def _is_foreign(self, columns: np.ndarray) -> bool:
+        """Whether the numbers in these columns are unlikely to be a row like those below."""
+        numbers, below = self.numbers[columns], self.body.numbers[:, columns]
+        pool = below[~np.isnan(below)]
+        if np.isnan(numbers).any() or len(set(numbers)) < len(numbers) or not len(pool):
             return False
-        steps = np.diff(numbers)
-        run = (steps == 1).all() and numbers[0] in (0, 1, 2)
-        pooled = body.numbers[:, rest]
-        scale = np.unique(pooled[~np.isnan(pooled)])
-        if 0 < len(scale) <= min(21, np.count_nonzero(~np.isnan(pooled)) // 3):
-            outside = (numbers < scale[0]) | (numbers > scale[-1])
-            ranges = np.nan_to_num(body.high[rest], nan=scale[-1])
-            one_scale = len(rest) > 3 or 2 * ranges.min() >= ranges.max()
-            if one_scale and (outside.all() or (outside.any() and (run or outside.sum() > 1))):
-                return True
-        ordered = (steps > 0).all() or (steps < 0).all()
-        rows_too = (np.sign(np.diff(pooled, axis=1)) == np.sign(steps)).all(axis=1).any()
-        if ordered and len(rest) >= 12 and not rows_too:
+        if (np.abs(numbers) > 2 * np.abs(pool).max() + 1).all():
             return True
-        if run and len(rest) >= 4 and not rows_too:
+        steps = np.diff(numbers)
+        run = (steps == 1).all() and numbers[0] in (0, 1)
+        tops, whole_below = self.body.high[columns], not self.body.fractions[columns[0]]
+        if len(columns) <= 4 and whole_below and np.nanmax(tops) > 2 * max(np.nanmin(tops), 1) + 1:
+            # The columns of a long table share no scale, and have no gaps.
+            if not (run and self.body.gaps[columns[:2]].any()):
+                return False
+        new = ~np.isin(numbers, pool)
+        whole = (numbers == np.round(numbers)).all()
+        if whole and np.mean(pool == np.round(pool)) ** len(numbers) < 0.001 and len(pool) > 5:
+            return True
+        if 3 * len(np.unique(pool)) <= len(pool) and (new.sum() > 1 or (run and new.any())):
+            return True
+        alike = (np.sign(np.diff(below, axis=1)) == np.sign(steps)).all(axis=1).mean() > 0.25
+        if len(columns) >= 12 and len(set(np.sign(steps))) == 1 and not alike:
+            return True
+        if run and (len(columns) > 2 or new.any()) and not (alike and len(below) > 3):
             raise self._doubt()
         return False
 
     def _doubt(self) -> InputError:
+        long = f", or {option('layout', 'long')} for one observation a line" * (
+            len(self.words) == 3
+        )
         return InputError(
             f"The first row, {self.line} ({listed(self.words, 5)}), could be a header or data. "
-            f"Give {option('header', True)} or {option('header', False)}."
+            f"Give {option('header', True)} or {option('header', False)}{long}."
         )
 
 
 def _without_subheadings(table: TextTable, options: Options) -> TextTable:
-    """Survey tools put the wording of each question, and more, under the header."""
+    """Under a header may stand units or a rule, or a survey tool's wording of each question."""
+    if table.shape[0] > 1:
+        first = [word for word in table.words[table.codes[0]] if word]
+        if first and all(map(_UNIT.fullmatch, first)):
+            table = table.rows(slice(1, None), _skipped(table, 0, 1, "a rule or the units of"))
     count = 0
     while count < min(2, table.shape[0] - 3) and table.shape[1] > 3:
         row = _Candidate(table, count, options)

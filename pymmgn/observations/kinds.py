@@ -86,7 +86,8 @@ def _positives(data: Observations, options: Options) -> Observations:
         raise InputError(f"There are no positive entries: no value is a yes or above {cut:g}.")
     if not (data.is_binary and yes.all()):
         what = "yes" if data.is_binary else f"value above {cut:g}, whatever its size"
-        note = f"Positives: each {what}; {counted(int((~yes).sum()), 'other')} left out"
+        note = f"Positives: each {what}"
+        note += "" if yes.all() else f"; {counted(int((~yes).sum()), 'other')} left out"
         data = data.take(yes)
         data = replace(data, values=np.ones(len(data), dtype=np.int8), notes=(*data.notes, note))
     return _symmetric(data) if options.undirected else data

@@ -13,7 +13,9 @@ import pandas as pd
 from pymmgn.errors import InputError
 
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]*)(?:\.0+)?")
-_R_ROUND_NUMBER = re.compile(r"[1-9](?:\.[0-9]{1,4})?e\+(?:0[5-9]|1[0-5])")  # R saves 100000 so.
+# As R saves 100000, and numpy.savetxt every number.
+_EXPONENT = re.compile(r"-?[0-9](?:\.[0-9]{1,20})?[eE]\+(?:0[0-9]|1[0-5])")
+_WIDE_DIGITS = re.compile("[\\uff10-\\uff19]+")  # From an East Asian keyboard.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _BLOCK = 1 << 20
 
@@ -25,8 +27,12 @@ def label_key(label: Any) -> str:
     if isinstance(label, str):
         if whole := _WHOLE.fullmatch(label):
             return whole[1]
-        if _R_ROUND_NUMBER.fullmatch(label):
+        if _EXPONENT.fullmatch(label) and float(label).is_integer():
             return str(int(float(label)))
+        if label.isascii():
+            return label
+        if _WIDE_DIGITS.fullmatch(label):
+            return label_key(unicodedata.normalize("NFKC", label))
         return unicodedata.normalize("NFC", label)
     if isinstance(label, float | np.floating) and float(label).is_integer():
         return str(int(label))

@@ -37,6 +37,9 @@ class _Planner:
     def __init__(self, table: Table, options: Options, indexed: bool) -> None:
         self.table, self.options, self.indexed, self.names = table, options, indexed, table.names
         asked = {part: getattr(options, part) for part in _PARTS}
+        self.unlabelled = options.row == "none" and "none" not in (self.names or ())
+        if self.unlabelled:
+            self.indexed, asked["row"] = True, None
         self.given = {k: find_column(table, v, k) for k, v in asked.items() if v is not None}
         if len(set(self.given.values())) < len(self.given):
             raise InputError(f"{', '.join(map(option, self.given))} must name different columns.")
@@ -56,8 +59,8 @@ class _Planner:
                     f"table, {option('row')} names the labels and {option('ignore')} the rest."
                 )
             layout = "long"
-        if layout == "wide":
-            return self.wide()
+        if layout == "wide" or self.unlabelled:
+            return self.labelled(self.wide())
         parts = self.named_parts()
         if layout == "long" or self.headings_say_long(parts):
             return self.long(parts)
@@ -113,7 +116,7 @@ class _Planner:
 
     def value_among(self, free: list[int]) -> int | None:
         p, names, kind = self.profile, self.names, self.options.kind
-        free = [j for j in free if not p.is_clock(j) and not (names and headings.is_time(names[j]))]
+        free = [j for j in free if not p.clocks[j] and not (names and headings.is_time(names[j]))]
         found = [j for j in free if p.has_values[j] or p.named[j]]
         if not found and kind != "positive":
             found = free  # Reading them will say which word is not understood.
@@ -126,7 +129,7 @@ class _Planner:
         j = found[0]
         if kind != "positive" and p.distinct[j] > _MOST_RATINGS and not p.fractions[j]:
             raise InputError(
-                f"{column_name(self.table, j).capitalize()} would be the values, but its "
+                f"The values would be {column_name(self.table, j)}, but its "
                 f"{p.distinct[j]:,} different entries look like labels. Name the columns with "
                 f"{option('row')}, {option('column')} and {option('value')}."
             )
@@ -143,29 +146,37 @@ class _Planner:
         if self.given and self.given["row"] != a:
             return self.checked(wide)
         texts = [j for j in among if p.is_text[j]]
-        if len(among) == 3 and len(texts) == 2 and not self.given:
-            if c in texts and self.options.kind != "positive":
-                return self.long({"row": texts[:1], "column": texts[1:]})
+        reordered = len(among) == 3 and len(texts) == 2 and c in texts
+        if reordered and not self.given and self.options.kind != "positive":
+            return self.long({"row": texts[:1], "column": texts[1:]})
         if not (p.may_label(a) and p.may_label(b)):
             return self.checked(wide)
         many = len(wide.values) > _NARROW - 2
         grid = wide.label is not None and len(wide.values) > 1 and p.is_binary[wide.values].all()
         if self.options.kind == "positive" and not (many or grid or p.is_binary[[a, b]].all()):
             return self.long({"row": [a], "column": [b]})
-        value = next((j for j in among[2:] if p.has_values[j] and not p.is_clock(j)), c)
+        value = next((j for j in among[2:] if p.has_values[j] and not p.clocks[j]), c)
         once = p.distinct_pairs(a, b) >= (0.8 if p.length > 20 else 0.6)
         if p.unlike(b, value) or (p.unlike(a, value) and not self.mostly_unique(a)):
             alike = [j for j in wide.values if j not in (a, b)]
-            if len(alike) >= 2 and (self.mostly_unique(a) or many or not once):
+            survey = (
+                wide.label is not None and len(wide.values) > 2 and p.is_binary[wide.values].all()
+            )
+            if survey or (len(alike) >= 2 and (self.mostly_unique(a) or many or not once)):
                 return self.checked(wide)
+            if p.is_binary[b] and p.is_binary[value]:
+                raise self.both()
             if len(among) == 3 and (once or p.is_text[b]):
                 return self.long({"row": [a], "column": [b]})
             if once and not self.mostly_unique(a) and (len(alike) < 2 or self.names is None):
                 return self.long({"row": [a], "column": [b]})
             raise self.both()
         all_signs = p.is_binary[among].all()
+        once = p.distinct_pairs(a, b) == 1 if all_signs else once
+        if len(wide.values) <= 3 and p.pairs_avoid_repeats(a, b):
+            return self.long({"row": [a], "column": [b]})
         if once and len(among) <= 4 and p.length > 1 and not (all_signs and len(among) > 3):
-            if self.names is None and not (p.is_text[a] and p.is_unique(a)):
+            if self.names is None and not (p.is_unique(a) and (p.is_text[a] or p.length > 7)):
                 raise self.both()
             if wide.label is None and not all_signs and not self.indexed:
                 raise self.both()
@@ -187,7 +198,8 @@ class _Planner:
         if len(wide.values) == 2 and wide.label is None and not pairs:
             return wide
         valued = self.names is not None and headings.best_for("value", self.names, among)
-        if pairs and self.options.kind == "auto" and not valued and not p.is_binary[b]:
+        labels = p.is_text[b] or p.distinct[b] > 11
+        if pairs and self.options.kind == "auto" and not valued and labels:
             return Long(a, b, None)
         raise self.too_narrow()
 
@@ -208,10 +220,8 @@ class _Planner:
         values = [j for j in wide.values if p.filled[j]]
         if not values and p.filled[wide.ignored].any():
             raise self.no_values(wide.ignored)
-        left_out = len(wide.ignored)
-        if len(wide.values) < 2 or (
-            len(values) <= left_out + (wide.label is None) and left_out > 1
-        ):
+        enough = 2 if wide.label is not None or self.indexed else len(wide.ignored) + 1
+        if len(wide.values) < 2 or (len(wide.ignored) > 1 and len(values) <= enough):
             raise self.both()
         unexplained = self.names is None or (wide.label is None and not self.indexed)
         if len(self.among) <= _NARROW and unexplained and p.has_values[wide.ignored].any():
@@ -223,6 +233,22 @@ class _Planner:
                 labels = [j for j in whole if p.distinct[j] > 11 and p.unlike(j, least)]
                 if labels:
                     raise self.both()
+        if wide.doubtful:
+            raise InputError(
+                f"The column(s) {column_names(self.table, wide.doubtful)} hold numbers far from "
+                f"those of the others. Leave them out with {option('ignore')}, or keep them with "
+                f"{option('layout', 'wide')}."
+            )
+        return self.labelled(wide)
+
+    def labelled(self, wide: Wide) -> Wide:
+        """`wide`, unless its first column of values may just as well number the rows."""
+        first = wide.values[0]
+        if wide.label is None and not self.indexed and self.profile.is_run(first):
+            raise InputError(
+                f"The {column_name(self.table, first)} counts up, so it could hold row "
+                f"labels or values. Give {option('row', first + 1)} or {option('row', 'none')}."
+            )
         return wide
 
     def both(self) -> InputError:

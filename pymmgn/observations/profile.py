@@ -54,6 +54,8 @@ class Profile:
         self.high = np.fmax.reduce(self.numbers, axis=0, initial=np.nan)
         self.is_text = (self.filled > 0) & (2 * self.texts >= self.filled)
         self.has_values = (self.filled > 0) & ~self.is_text
+        #: Columns that look like seconds since 1970.
+        self.clocks = self.has_values & (self.low >= 1e8) & (self.high < 3 * self.low)
         self.is_binary = self.has_values & (self.signs + self.texts == self.filled)
 
     def count(self, chosen: np.ndarray) -> np.ndarray:
@@ -73,10 +75,6 @@ class Profile:
         column = self.all_numbers[:, j]
         return bool(self.length > 2 and column[0] in (0, 1) and (np.diff(column) == 1).all())
 
-    def is_clock(self, j: int) -> bool:
-        """Whether the column looks like seconds since 1970."""
-        return bool(self.has_values[j] and self.low[j] >= 1e8)
-
     def may_label(self, j: int) -> bool:
         """Whether the column could hold the row or column labels of a long table."""
         if self.is_text[j]:
@@ -88,6 +86,12 @@ class Profile:
         """The share of rows that do not repeat an earlier row's entries in two columns."""
         keys = np.sort(self.codes[:, a].astype(np.int64) * len(self.words) + self.codes[:, b])
         return (1 + np.count_nonzero(np.diff(keys))) / self.length
+
+    def pairs_avoid_repeats(self, a: int, b: int) -> bool:
+        """Whether two columns repeat far fewer pairs than independent answers would."""
+        agree = [((np.bincount(self.codes[:, j]) / self.length) ** 2).sum() for j in (a, b)]
+        chance = np.prod([max(share - 1 / self.length, 0) for share in agree]) * self.length**2 / 2
+        return bool(chance > 7 and self.distinct_pairs(a, b) > 0.98)
 
     def unlike(self, j: int, value: int) -> bool:
         """Whether column `j` is clearly not on the scale of the column `value`."""

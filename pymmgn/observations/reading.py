@@ -46,8 +46,8 @@ def _body(table: TextTable, layout: Long | Wide) -> TextTable:
         last = table.words[table.codes[-1]]
         if not any(headings.is_total(last[j]) for j in (0, label or 0)):
             break
-        if isinstance(layout, Long) and last[layout.row] and last[layout.column]:
-            break
+        if isinstance(layout, Long) and (table.codes[:-1, 0] == table.codes[-1, 0]).any():
+            break  # Someone's name, after all.
         table = table.rows(slice(-1), f"Skipped: {table.line(-1)}, a row of totals")
     return table
 
@@ -115,7 +115,7 @@ def _read_wide(
     if isinstance(table, TextTable) and table.names is not None:
         if "" in column_labels:
             raise InputError(
-                f"{column_name(table, layout.values[list(column_labels).index('')]).capitalize()} "
+                f"Column {layout.values[list(column_labels).index('')] + 1} "
                 f"has values but no heading. Give it one, or use {option('row')} if it holds the "
                 f"labels, {option('ignore')}, or {option('header', False)}."
             )

@@ -12,7 +12,8 @@ from pymmgn.observations.coding import Coded
 from pymmgn.observations.labels import factorize, is_whole, label_key, tidy, unguarded
 from pymmgn.observations.options import listed, option, shown
 
-SAMPLE_CELLS = 1_000_000
+_SAMPLE_CELLS = 1_000_000
+_MOST_LEVELS = 11
 
 
 class Table(Protocol):
@@ -67,7 +68,7 @@ def find_column(table: Table, asked: Any, name: str) -> int:
 
 
 def _sample_rows(width: int) -> int:
-    return max(100, SAMPLE_CELLS // max(width, 1))
+    return max(100, _SAMPLE_CELLS // max(width, 1))
 
 
 @dataclass(frozen=True)
@@ -130,7 +131,12 @@ class FrameTable:
         return self.frame.shape
 
     def sample(self) -> Coded:
-        cells = _cells(self.frame.iloc[: _sample_rows(self.shape[1])])
+        head = self.frame.iloc[: _sample_rows(self.shape[1])].copy(deep=False)
+        for j, dtype in enumerate(head.dtypes):
+            if getattr(dtype, "ordered", False) and len(dtype.categories) <= _MOST_LEVELS:
+                ranks = head.iloc[:, j].cat.codes  # Ordered words are ratings.
+                head.isetitem(j, (ranks + 1.0).where(ranks >= 0))
+        cells = _cells(head)
         codes, distinct = factorize(cells.ravel())
         words = distinct.to_numpy()
         gap = np.array([np.nan if words.dtype.kind in "iuf" else ""], dtype=object)

@@ -1,6 +1,7 @@
 """What the text of one cell can mean: a yes, a no, a gap or a number."""
 
 import re
+import unicodedata
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -39,7 +40,9 @@ def meaning(cell: Any) -> float | str:
     if isinstance(cell, bytes):
         cell = cell.decode(errors="replace")
     if isinstance(cell, str):
-        text = cell.strip().casefold().replace("\N{MINUS SIGN}", "-")
+        if not cell.isascii():
+            cell = unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-")
+        text = cell.strip().casefold()
         return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else text
     if isinstance(cell, bool | np.bool_):
         return "true" if cell else "false"
