@@ -1,4 +1,21 @@
-"""Tables 3.1 and 3.3 of Han's dissertation: iterations of ADMM under the three majorizers."""
+"""Tables 3.1 and 3.3 of Han's dissertation: iterations of ADMM under the three majorizers.
+
+`python -m pymmgn.replication.binomial` reruns them, and rewrites the stored rows and claims.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from pymmgn.methods.binomial.admm import Problem, Settings, Solution, admm
+from pymmgn.methods.binomial.constraints import Rows, shape_rows
+from pymmgn.methods.binomial.regression import logistic_problem
+from pymmgn.replication.verdicts import RESULTS, Claim, verdict, write_claims
 
 # Table 3.1's responses and starting point are not described, so only the size can agree.
 LOGISTIC_FACTOR = 2.0
@@ -7,3 +24,231 @@ DOWNS_TOLERANCE = 0.25
 # "One or two of 50", widened for the sampling error of 300 runs.
 DIVERGENT_SHARE = (0.005, 0.10)
 SHARP_SAVING = 0.20
+
+# The dissertation has 50, which take a quarter of an hour.
+REPLICATES = 25
+MAJORIZERS = ("L", "U", "sharp")
+LOGISTIC_LIMIT = 50_000
+
+_UNSTATED = "The responses and the start are not described; ours are random signs and zero."
+_DOWNS_NOTE = "Counts compiled by Geyer (1991). N.Y. is furthest off, for a reason we did not find."
+_TIMES = "They measure the author's program and machine."
+
+
+class LogisticSetting(NamedTuple):
+    n: int
+    p: int
+    m: int
+    kappa: float
+    sigma: float
+    tau: float
+
+    def __str__(self) -> str:
+        return f"({self.n} {self.p} {self.m}) kappa={self.kappa:g}"
+
+
+class DownsSetting(NamedTuple):
+    region: str
+    tau: float
+
+    def __str__(self) -> str:
+        return f"{self.region} tau={self.tau:.2f}"
+
+
+Setting = LogisticSetting | DownsSetting
+
+# Mean iterations of the L, U and sharp majorizers, as printed.
+TABLE_3_1 = {
+    LogisticSetting(30, 50, 20, 1e-2, 0.01, 1.618): (4955.00, 1346.58, 1280.04),
+    LogisticSetting(30, 50, 20, 1e-3, 0.01, 1.618): (38598.58, 12394.02, 11874.30),
+    LogisticSetting(40, 80, 30, 1e-2, 0.01, 1.2): (6257.80, 1947.54, 1868.36),
+    LogisticSetting(40, 80, 30, 1e-3, 0.01, 1.2): (41819.92, 18429.14, 16784.96),
+    LogisticSetting(50, 100, 60, 1e-2, 0.015, 1.618): (7619.54, 3855.90, 3727.76),
+    LogisticSetting(50, 100, 60, 1e-3, 0.01, 1.2): (46482.88, 23652.98, 23502.46),
+}
+_BY_REGION = {
+    "B.C.": [
+        (5769.50, 4420.60, 2829.74),
+        (5729.84, 4593.88, 2719.58),
+        (5535.54, 4454.34, 2326.70),
+        (5618.24, 4419.26, 2201.02),
+    ],
+    "Mass.": [
+        (16838.32, 6247.68, 3350.00),
+        (17586.10, 6143.72, 3177.28),
+        (18006.98, 5920.18, 2881.52),
+        (18247.90, 5799.90, 2872.68),
+    ],
+    "N.Y.": [
+        (64327.38, 7046.14, 5474.74),
+        (64343.36, 6870.90, 4980.96),
+        (64397.42, 6747.30, 4455.24),
+        (64362.34, 6924.28, 4434.92),
+    ],
+    "Sweden": [
+        (32949.64, 4996.56, 4071.64),
+        (33000.80, 5040.16, 3444.38),
+        (32997.28, 6773.94, 3088.12),
+        (32983.92, 8862.94, 2830.68),
+    ],
+}
+TABLE_3_3 = {
+    DownsSetting(region, (k**0.5 + 1) / 2): means
+    for region, by_tau in _BY_REGION.items()
+    for k, means in enumerate(by_tau, 1)
+}
+
+# A setting and seed for each way in which the plain sharp iteration fails.
+CYCLING = LogisticSetting(10, 5, 3, 0.5, 0.01, 1.618), 10
+DIVERGING = DownsSetting("Mass.", 1.5), 2
+
+
+def downs_syndrome() -> dict[str, pd.DataFrame]:
+    """Table 3.2: `cases` among `births` by the mother's mean `age`, for four regions."""
+    table = pd.read_csv(Path(__file__).with_name("downs-syndrome.csv"), comment="#")
+    return {str(region): counts for region, counts in table.groupby("region")}
+
+
+def logistic_data(setting: LogisticSetting, seed: int) -> tuple[np.ndarray, ...]:
+    """`B`, `y`, `D`, `d` and the penalty of section 3.4.2. We take `y` to be random signs."""
+    rng = np.random.default_rng(seed)
+    n, p, m = setting[:3]
+    B, D, d = rng.normal(size=(n, p)), rng.normal(size=(m, p)), rng.normal(size=m)
+    y = rng.choice([-1.0, 1.0], n)
+    return B, y, D, d, setting.kappa * np.abs(B.T @ y).max() / n
+
+
+def run(
+    setting: Setting,
+    seed: int,
+    majorizer: str,
+    *,
+    guard: bool = False,
+    max_iter: int | None = None,
+) -> Solution:
+    """One run with the dissertation's own scaling, proximal term, penalty and tolerance."""
+    if isinstance(setting, LogisticSetting):
+        B, y, D, d, penalty = logistic_data(setting, seed)
+        rows = Rows.of(-D, -d) + Rows.of(np.eye(setting.p), 0, -float(penalty), float(penalty))
+        rows = rows.in_terms_of(sp.eye_array(setting.p, setting.p + 1, format="csr"))
+        settings = Settings(setting.sigma, setting.tau, share=0.5, guard=guard)
+        problem, start = logistic_problem(B, y > 0, rows), np.zeros(setting.p + 1)
+        return admm(problem, start, majorizer, 1e-5, max_iter or LOGISTIC_LIMIT, settings)
+    age, cases, births = downs_syndrome()[setting.region].iloc[:, 1:].to_numpy(float).T.copy()
+    rows = shape_rows(age, ("convex", "increasing"))
+    problem = Problem(sp.eye_array(len(age), format="csr"), cases, births, rows)
+    sigma = 3.0 if setting.region in ("B.C.", "Mass.") else 1.0
+    settings = Settings(sigma, setting.tau, share=0.5, diagonal=True, guard=guard)
+    start = np.random.default_rng(seed).normal(size=len(age))
+    return admm(problem, start, majorizer, 1e-6, max_iter or 1_000_000, settings)
+
+
+def runs(settings: Iterable[Setting], seeds: Iterable[int] = range(REPLICATES)) -> pd.DataFrame:
+    """A row for every run, whatever its outcome.
+
+    A sharp run that fails is made again on the same data and start, with the guard and a limit
+    of a million; `guarded` is the number of iterations in which that converged.
+    """
+    records = []
+    for setting, seed, majorizer in product(settings, seeds, MAJORIZERS):
+        solution, guarded = run(setting, seed, majorizer), None
+        outcome = "diverged" if not solution.residuals[-1] < solution.residuals[0] else "limit"
+        if solution.converged:
+            outcome = "converged"
+        elif majorizer == "sharp":
+            again = run(setting, seed, majorizer, guard=True, max_iter=1_000_000)
+            guarded = len(again.residuals) if again.converged else None
+        records.append((str(setting), seed, majorizer, len(solution.residuals), outcome, guarded))
+    columns = ["setting", "seed", "majorizer", "iterations", "outcome", "guarded"]
+    return pd.DataFrame(records, columns=columns).astype({"guarded": "Int64"})
+
+
+def stored_runs() -> pd.DataFrame:
+    return pd.read_csv(RESULTS / "binomial.csv", dtype={"guarded": "Int64"})
+
+
+def compare(rows: pd.DataFrame, table: Mapping[Any, tuple[float, ...]]) -> pd.DataFrame:
+    """Mean iterations beside the printed ones. A run that diverged counts as its guarded one."""
+    iterations = rows["iterations"].mask(rows["outcome"] == "diverged", rows["guarded"])
+    ours = iterations.astype(float).groupby([rows["setting"], rows["majorizer"]]).mean().unstack()
+    paper = pd.DataFrame(table.values(), index=list(map(str, table)), columns=MAJORIZERS)
+    return pd.concat({"paper": paper, "ours": ours.loc[paper.index, paper.columns]}, axis=1)
+
+
+def claims(rows: pd.DataFrame) -> list[Claim]:
+    logistic, downs = compare(rows, TABLE_3_1), compare(rows, TABLE_3_3)
+    first, second = "Dissertation, Table 3.1", "Dissertation, Table 3.3"
+
+    def counted(
+        source: str, claim: str, table: pd.DataFrame, test: Callable, rule: str, note: str = ""
+    ) -> Claim:
+        paper, ours = (np.ravel(test(table[side])) for side in ("paper", "ours"))
+        shown = (f"{passed.sum()} of {len(passed)}" for passed in (paper, ours))
+        return Claim(source, claim, next(shown), next(shown), rule, verdict(ours), note)
+
+    def sizes(source: str, table: pd.DataFrame, low: float, high: float, note: str) -> Claim:
+        ratio = np.ravel(table["ours"] / table["paper"])
+        close = (low <= ratio) & (ratio <= high)
+        return Claim(
+            source,
+            "Mean iterations of L, U and sharp ADMM",
+            f"{table['paper'].min().min():,.0f} to {table['paper'].max().max():,.0f}",
+            f"{ratio.min():.2f} to {ratio.max():.2f} times those; {close.sum()} of {len(close)} "
+            "within tolerance",
+            f"{low:g} to {high:g} times",
+            verdict(close),
+            note,
+        )
+
+    def ordered(means: pd.DataFrame) -> pd.Series:
+        return (means["sharp"] < means["U"]) & (means["U"] < means["L"])
+
+    def saves(means: pd.DataFrame) -> pd.Series:
+        return means["sharp"] <= (1 - SHARP_SAVING) * means[["L", "U"]].min(axis=1)
+
+    def falls(means: pd.DataFrame) -> np.ndarray:
+        return (np.diff(means["sharp"].to_numpy().reshape(len(_BY_REGION), -1)) < 0).all(axis=1)
+
+    sharp = rows[rows["majorizer"] == "sharp"]
+    failed, in_logistic = sharp["outcome"] != "converged", sharp["setting"].isin(logistic.index)
+    share = failed[in_logistic].mean()
+    order = "Sharp takes fewer iterations than U, and U fewer than L"
+    return [
+        sizes(first, logistic, 1 / LOGISTIC_FACTOR, LOGISTIC_FACTOR, _UNSTATED),
+        counted(first, order, logistic, ordered, "every setting"),
+        Claim(
+            "Dissertation, section 3.4.2",
+            "Sharp ADMM sometimes fails to converge",
+            "1 or 2 runs of 50",
+            f"{failed[in_logistic].sum()} of {in_logistic.sum()}",
+            "{:.1%} to {:.0%} of runs".format(*DIVERGENT_SHARE),
+            verdict([DIVERGENT_SHARE[0] <= share <= DIVERGENT_SHARE[1]]),
+            f"On Table 3.3's settings {failed[~in_logistic].sum()} of {(~in_logistic).sum()} fail. "
+            f"With the guard and a higher limit, {sharp['guarded'].count()} of all {failed.sum()} "
+            "converge.",
+        ),
+        sizes(second, downs, 1 - DOWNS_TOLERANCE, 1 + DOWNS_TOLERANCE, _DOWNS_NOTE),
+        counted(second, order, downs, ordered, "every setting"),
+        counted(
+            second, "Sharp saves at least 20% of the iterations", downs, saves, "every setting"
+        ),
+        counted(second, "Sharp takes fewer iterations as tau grows", downs, falls, "every region"),
+        Claim(
+            "Dissertation, Tables 3.1 and 3.3",
+            "Run times",
+            "0.2 to 20 s",
+            "",
+            "",
+            "not run",
+            _TIMES,
+        ),
+    ]
+
+
+def main() -> None:
+    runs([*TABLE_3_1, *TABLE_3_3]).to_csv(RESULTS / "binomial.csv", index=False)
+    write_claims("binomial", claims(stored_runs()))
+
+
+if __name__ == "__main__":
+    main()
