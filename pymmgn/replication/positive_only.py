@@ -22,7 +22,8 @@ from pymmgn.replication.verdicts import RESULTS, Claim, verdict, write_claims
 NONCONVEX = ("truncated", "log-sum", "capped")
 PEERS = ("common neighbours", "Katz", "BiasMC")
 METHODS = (*PEERS, *NONCONVEX, "default")
-REPEATS = 10
+# The paper averages ten. Three already put the standard errors far below the gaps to its numbers.
+REPEATS = 3
 # The paper's weight at a sampling rate of one half. BiasMC gets it too, so that those four methods
 # differ in their penalty alone. The paper does not give lam, so validation chooses it.
 WEIGHT = 0.25

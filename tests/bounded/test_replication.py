@@ -1,0 +1,24 @@
+import numpy as np
+import pytest
+
+from pymmgn.observations import from_positions
+from pymmgn.replication import bounded as paper
+from pymmgn.replication.coordinate_descent import unbounded_factorization
+from pymmgn.replication.verdicts import read_claims
+
+
+def test_unbounded_factorization_of_a_full_table_shrinks_its_singular_values():
+    rng = np.random.default_rng(0)
+    Y = rng.normal(size=(12, 3)) @ rng.normal(size=(3, 9))
+    data = from_positions(*np.indices(Y.shape).reshape(2, -1), Y.ravel(), Y.shape)
+    fit = unbounded_factorization(data, 4, 1.5, rng, sweeps=200)
+    u, s, vt = np.linalg.svd(Y, full_matrices=False)
+    assert fit.left @ fit.right.T == pytest.approx(u * np.maximum(s - 1.5, 0) @ vt, abs=1e-6)
+
+
+def test_only_bounded_coordinate_descent_sticks():
+    assert list(paper.stuck_example().values()) == pytest.approx([1, 1, 0.5, 0.5], abs=1e-4)
+
+
+def test_stored_claims_follow_from_the_stored_rows():
+    assert list(paper.claims(paper.stored())) == read_claims("bounded")
