@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 
 from pymmgn import __version__
-from pymmgn.cli import demo, fit, plot, predict, recommend, verify
+from pymmgn.cli import demo, fit, plot, predict, recommend, reproduce, verify
 from pymmgn.cli.messages import plain_messages, say
 
 
@@ -20,7 +20,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"pymmgn {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (demo, fit, predict, recommend, plot, verify):
+    for command in (demo, fit, predict, recommend, plot, verify, reproduce):
         command.add_parser(subparsers)
     return parser
 

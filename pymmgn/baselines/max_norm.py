@@ -1,0 +1,189 @@
+"""Maximum likelihood under a bound on the max-norm: the paper's MaxNorm."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from math import sqrt
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pymmgn import checks
+from pymmgn.baselines.common import (
+    History,
+    balanced,
+    checked_data,
+    checked_problem,
+    dot,
+    make_problem,
+    run,
+    triplets,
+)
+from pymmgn.core.problem import Problem
+from pymmgn.core.result import FitResult
+from pymmgn.core.start import Factors
+from pymmgn.engines.cells import cell_scores
+from pymmgn.errors import InputError
+from pymmgn.links import Link, make_link
+from pymmgn.observations import Observations
+
+_ROUNDING = 1e-12
+
+
+class Schedule(NamedTuple):
+    """A step scale, and whether the stop rule applies to it."""
+
+    tau: float
+    stops: bool
+
+
+def max_norm(
+    Y: Any,
+    rank: int,
+    link: str | Link = "logistic",
+    sigma: float = 1.0,
+    *,
+    alpha: float,
+    truth: ArrayLike | None = None,
+    width: int | None = None,
+    steps: int = 50,
+    search: str = "screened",
+    seed: checks.Seed = 0,
+    init: Factors | None = None,
+    tol: float = 1e-4,
+    max_iter: int = 1000,
+) -> FitResult:
+    """Minimise the mean loss over factors whose squared row norms are at most `alpha sqrt(rank)`.
+
+    Projected gradient takes steps `tau / sqrt(iteration)` until the objective's relative change is
+    below `tol`. It is run for `steps` values of `tau`, evenly spaced from 1 to the longer side.
+    The smallest fifth move too slowly for that rule, and always take `max_iter` steps. The best
+    run is cut to `rank`; the histories describe it before the cut.
+
+    Parameters
+    ----------
+    alpha : float
+        A bound on the magnitude of the true scores.
+    truth : array, optional
+        The true scores. With them, the run that ends closest is the best, as in the paper's
+        simulations. Without, `tau` is chosen by likelihood on a fifth held out with `seed`.
+    width : int, optional
+        The columns of each factor, and of `init`; by default `rank + 1`.
+    search : "screened" or "plain"
+        "plain" runs every `tau`. "screened" predicts from one run how the smallest fifth will
+        end, and runs only the best of them. Either way the result is that of an exact run.
+
+    References
+    ----------
+    Cai and Zhou (2013), "A max-norm constrained minimization approach to 1-bit matrix
+    completion", Journal of Machine Learning Research 14.
+    """
+    chosen, data = make_link(link, sigma), checked_data(Y)
+    rank = checks.rank(rank, data.shape)
+    bound = checks.positive_number("alpha", alpha) * sqrt(rank)
+    grid = schedules(data.shape, checks.whole_number("steps", steps))
+    width = min(rank + 1, *data.shape) if width is None else width
+    data, start = checked_problem(data, checks.whole_number("width", width, rank), init)
+    known = None if truth is None else _checked_truth(truth, data.shape)
+
+    checks.one_of("search", search, ("screened", "plain"))
+
+    def fit(**stop: Any) -> FitResult:
+        best = partial(solve, start=start, link=chosen, bound=bound, grid=grid, search=search)
+        if known is not None:
+            return cut(best(data, score=closeness(known), **stop)[0], rank)
+        train, held = data.split(0.2, seed)
+
+        def likelihood(U: np.ndarray, V: np.ndarray) -> float:
+            return -chosen.loss(cell_scores(U, V, held.rows, held.columns), held.values).sum()
+
+        _, schedule = best(train, score=likelihood, **stop)
+        return cut(descend(make_problem(data, chosen), start, bound, schedule, **stop), rank)
+
+    return run("MaxNorm", fit, tol, max_iter)
+
+
+def schedules(shape: tuple[int, int], steps: int) -> list[Schedule]:
+    taus = np.linspace(1, max(shape), steps).tolist()
+    return [Schedule(tau, k >= steps // 5) for k, tau in enumerate(taus)]
+
+
+def closeness(truth: np.ndarray) -> Callable[[np.ndarray, np.ndarray], float]:
+    """Minus the squared distance from `U V'` to `truth`, up to a constant."""
+    return lambda U, V: 2 * dot(U, truth @ V) - dot(U.T @ U, V.T @ V)
+
+
+def cut(fit: FitResult, rank: int) -> FitResult:
+    U, V = balanced(triplets(fit.U, fit.V), rank)
+    return replace(fit, U=U, V=V)
+
+
+def solve(
+    data: Observations,
+    start: Factors,
+    link: Link,
+    bound: float,
+    grid: Sequence[Schedule],
+    score: Callable[[np.ndarray, np.ndarray], float],
+    tol: float,
+    max_iter: int,
+    search: str = "screened",
+) -> tuple[FitResult, Schedule]:
+    """The run whose factors have the highest score, uncut, and its schedule."""
+    follow = partial(descend, make_problem(data, link), start, bound, tol=tol, max_iter=max_iter)
+    slow = sorted(each for each in grid if not each.stops) if search == "screened" else []
+    runs = [(follow(each), each) for each in grid if each not in slow]
+    # The slow runs trace one curve, the gradient flow, and differ in how far along it they get.
+    # So the fastest of them passes by the ends of the others, and only the best end is run.
+    distances = np.cumsum(np.arange(1, max_iter + 1) ** -0.5)
+    while slow:
+        pilot = slow.pop()
+        ends = [
+            1 + int(np.searchsorted(pilot.tau * distances, s.tau * distances[-1])) for s in slow
+        ]
+        passed: dict[int, Any] = dict.fromkeys([*ends, max_iter])
+        fit = follow(pilot, passed=passed)
+        runs.append((fit, pilot))
+        if np.all(
+            np.diff(fit.objective) <= _ROUNDING * fit.objective[0]
+        ):  # Else it left the curve.
+            best = int(np.argmax([score(*passed[end]) for end in [*ends, max_iter]]))
+            runs += [(follow(each), each) for each in slow[best : best + 1]]
+            break
+    return max(runs, key=lambda pair: score(pair[0].U, pair[0].V))
+
+
+def descend(
+    problem: Problem,
+    start: Factors,
+    bound: float,
+    schedule: Schedule,
+    tol: float,
+    max_iter: int,
+    passed: dict[int, Any] | None = None,
+) -> FitResult:
+    """One run. `passed` receives the factors at the iterations that are its keys."""
+    point = problem.at(_project(np.vstack(start), bound))
+    history, change = History(point.objective), np.inf
+    for iteration in range(1, max_iter + 1):
+        step = schedule.tau / sqrt(iteration)
+        point = problem.at(_project(point.Z - step / len(point.x) * problem.gradient(point), bound))
+        change = history.add(point.objective, step)
+        if passed is not None and iteration in passed:
+            passed[iteration] = problem.factors(point.Z)
+        if schedule.stops and change < tol:
+            break
+    factors = problem.factors(point.Z)
+    return history.result(factors, "tolerance" if change < tol else "iteration limit")
+
+
+def _project(Z: np.ndarray, bound: float) -> np.ndarray:
+    return Z * np.sqrt(bound / np.maximum(np.einsum("ij,ij->i", Z, Z), bound))[:, None]
+
+
+def _checked_truth(truth: Any, shape: tuple[int, int]) -> np.ndarray:
+    matrix = np.asarray(truth)
+    if matrix.shape != shape or matrix.dtype.kind not in "fi" or not np.isfinite(matrix).all():
+        raise InputError(f"truth must be a {shape[0]} x {shape[1]} matrix of finite scores.")
+    return matrix

@@ -1,0 +1,63 @@
+"""Spectral projected gradient, for any smooth function and any set with a projection."""
+
+from collections import deque
+from collections.abc import Callable
+from math import sqrt
+
+import numpy as np
+
+from pymmgn.baselines.common import History, dot
+from pymmgn.core.result import StopReason
+
+_MEMORY = 10
+_SUFFICIENCY = 1e-4
+_SHORTEST, _LONGEST = 1e-10, 1e9
+_MAX_HALVINGS = 40
+
+
+def minimise(
+    evaluate: Callable[[np.ndarray], tuple[float, np.ndarray]],
+    project: Callable[[np.ndarray], np.ndarray],
+    x: np.ndarray,
+    tol: float,
+    max_iter: int,
+) -> tuple[np.ndarray, History, StopReason]:
+    """Take Barzilai-Borwein steps, with a non-monotone search towards their projections.
+
+    It stops when `|project(x - gradient) - x| <= tol * max(|x|, 1)`. The history's changes are
+    lower bounds on that ratio.
+
+    References
+    ----------
+    Birgin, Martinez and Raydan (2000), "Nonmonotone spectral projected gradient methods on convex
+    sets", SIAM Journal on Optimization 10(4), algorithm SPG2.
+    """
+    x = project(x)
+    value, gradient = evaluate(x)
+    history, recent, step = History(value), deque([value], _MEMORY), 1.0
+    for _ in range(max_iter):
+        d = project(x - step * gradient) - x
+        square, size = dot(d, d), max(sqrt(dot(x, x)), 1.0)
+        # `|d|` grows with the step and `|d| / step` falls. So `d` brackets the stop rule's move,
+        # which then seldom needs a projection of its own.
+        low, high = sorted((sqrt(square) / size, sqrt(square) / size / step))
+        if low <= tol < high:
+            low = float(np.linalg.norm(project(x - gradient) - x)) / size
+        if low <= tol:
+            history.add(value, 0.0, 0, low)
+            return x, history, "tolerance"
+        slope, share = dot(gradient, d), 1.0
+        for halvings in range(_MAX_HALVINGS + 1):  # noqa: B007
+            moved = x + share * d
+            value, new_gradient = evaluate(moved)
+            if value <= max(recent) + _SUFFICIENCY * share * slope:
+                break
+            share /= 2
+        else:
+            return x, history, "no descent"
+        history.add(value, share * step, halvings, low)
+        recent.append(value)
+        curvature = dot(new_gradient, d) - slope
+        step = share * square / curvature if curvature > 0 else 2 * step
+        x, gradient, step = moved, new_gradient, min(max(step, _SHORTEST), _LONGEST)
+    return x, history, "iteration limit"

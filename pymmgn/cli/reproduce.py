@@ -1,0 +1,81 @@
+"""`pymmgn reproduce`: run the MMGN paper's experiments, and draw its figures."""
+
+import argparse
+import math
+from pathlib import Path
+from typing import Any
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "reproduce",
+        help="run the MMGN paper's experiments and draw its figures",
+        description="Add a row to FOLDER/NAME.csv for each run that is not yet there, then draw "
+        "FOLDER/NAME.png. Stop it at any time: the same command resumes.",
+    )
+    add = parser.add_argument
+    add("names", nargs="+", metavar="NAME", help="figure-1 to figure-7, table-1, section-4.5, all")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("pymmgn-results"),
+        metavar="FOLDER",
+        help="(default: %(default)s)",
+    )
+    add("--quick", action="store_true", help="small matrices and short solves; no download")
+    add("--methods", nargs="+", metavar="METHOD", help="only these, such as mmgn or tracenorm")
+    add("--replicates", type=int, metavar="N", help="most per cell (default: 20; quick: 1)")
+    add(
+        "--minimum",
+        action="store_true",
+        help="stop at 20 replicates of MMGN, 3 of other runs under a minute, and 1 of the rest",
+    )
+    add(
+        "--timed",
+        action="store_true",
+        help="raise that minimum until each cell has a run that was clear of other load",
+    )
+    add("--hours", type=float, metavar="H", help="start no run after this long")
+    add("--status", action="store_true", help="run nothing; draw, and say what the minimum lacks")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, default=1, metavar="N", help="(default: 1)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    from pymmgn import checks
+    from pymmgn.replication.paper import experiments
+    from pymmgn.replication.runner import table
+    from pymmgn.replication.runner.loop import run_experiments
+    from pymmgn.replication.runner.schedule import series_of, shortfall
+
+    known = list(experiments.EXPERIMENTS)
+    for name in args.names:
+        checks.one_of("The experiment", name, [*known, "all"])
+    chosen = [experiments.get(n, args.quick) for n in known if {n, "all"} & set(args.names)]
+    hours = math.inf if args.hours is None else checks.positive_number("--hours", args.hours)
+    usual = 1 if args.quick else experiments.REPLICATES
+    if not args.status:
+        added = run_experiments(
+            chosen,
+            args.output,
+            methods=args.methods,
+            replicates=usual if args.replicates is None else args.replicates,
+            minimum_only=args.minimum,
+            timed=args.timed,
+            workers=args.workers,
+            scheduler=args.scheduler,
+            seconds=3600 * hours,
+            progress=True,
+        )
+        print(f"Added {added} row(s).")
+    series = []
+    for experiment in chosen:
+        rows, path = table.read(args.output, experiment), table.path_of(args.output, experiment)
+        series += series_of(experiment, rows, args.timed)
+        print(f"{path}: {len(rows)} row(s)")
+    if not args.quick:
+        print(*shortfall(series), sep="\n")
+    return 0

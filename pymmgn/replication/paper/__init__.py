@@ -1,0 +1,1 @@
+"""Section 4 of the MMGN paper: its experiments as data, their figures, and its claims."""

@@ -1,0 +1,168 @@
+"""The paper's checkable claims, each with its tolerance. `rules` says how they are judged.
+
+The tolerances were fixed before any stored run. Where the paper has only words, they are read as
+the constants below. Its factors of speed are taken as stated, with no allowance.
+"""
+
+from pymmgn.replication.paper.experiments import GENERIC, NORMS, SIX
+from pymmgn.replication.paper.rules import Best, Ratio, Rule, Trend, Value
+
+COMPARABLE = (1 / 1.25, 1.25)
+ABOVE = (1, None)
+WELL_ABOVE = (1.25, None)
+DOZENS = (24, None)
+TYPICALLY = 2 / 3
+
+ERROR, HELLINGER, TIME = ("relative_error",), ("hellinger",), ("seconds",)
+BOTH = ERROR + HELLINGER
+MMGN, TRACE, MAX = ("mmgn",), ("tracenorm",), ("maxnorm",)
+FOUR = (*MMGN, *GENERIC)
+FIVE = (*GENERIC, *NORMS)
+
+_LOW, _HIGHER = slice(0, 9), slice(9, 27)  # Figure 6's cells at nu = 10, and at 5 and 4.
+_SEARCH = "Our GD and MaxNorm have cheaper searches than the authors'."
+
+
+def _groups(metric: str, *groups: int) -> tuple[str, ...]:
+    return tuple(f"{metric}_{group}" for group in groups)
+
+
+# fmt: off
+CLAIMS: dict[str, tuple[Rule, ...]] = {
+    "figure-1": (
+        Value("Mean spikiness", "spikiness", MMGN, (3.02,), 0.05, "mean", [0]),
+        Ratio("Relative error is higher at both ends of the noise range than in the middle",
+              ERROR, SIX, SIX, ABOVE, cells=[0, 6], against_cell=3),
+        Ratio("MaxNorm has the lowest relative error at both ends of the noise range",
+              ERROR, FOUR + TRACE, MAX, ABOVE, cells=[0, 6]),
+        Ratio("TraceNorm has the highest relative error at most noise levels",
+              ERROR, TRACE, FOUR + MAX, ABOVE, TYPICALLY),
+        Ratio("From sigma 0.178 up, GD, LBFGS and Manopt have errors like MMGN's",
+              ERROR, GENERIC, MMGN, COMPARABLE, cells=slice(2, 7)),
+        Ratio("Above the lowest noise, TraceNorm's Hellinger distance is much the largest",
+              HELLINGER, TRACE, FOUR + MAX, WELL_ABOVE, cells=slice(1, 7)),
+        Ratio("At the lowest noise, LBFGS's Hellinger distance exceeds TraceNorm's",
+              HELLINGER, ("lbfgs",), TRACE, ABOVE, cells=[0]),
+        Trend("Every method gets faster as the noise grows", TIME, SIX, -1),
+        Ratio("MMGN is the fastest", TIME, FIVE, MMGN, ABOVE, note=_SEARCH),
+        Ratio("MaxNorm takes over 20 times as long as any other, at most noise levels",
+              TIME, MAX, FOUR + TRACE, (20, None), TYPICALLY, note=_SEARCH),
+    ),
+    "figure-2": (
+        Trend("Both errors fall as more is observed", BOTH, SIX, -1),
+        Ratio("MaxNorm's errors are like MMGN's", BOTH, MAX, MMGN, COMPARABLE),
+        Ratio("TraceNorm's errors exceed MMGN's", BOTH, TRACE, MMGN, ABOVE),
+        Ratio("GD, LBFGS and Manopt have errors like MMGN's", BOTH, GENERIC, MMGN, COMPARABLE),
+        Ratio("GD, LBFGS and Manopt take over 5 times as long as MMGN",
+              TIME, ("gd-plain", "lbfgs", "manopt"), MMGN, (5, None),
+              note="GD with the authors' search."),
+        Ratio("MaxNorm, though given the rank, takes much longer than MMGN",
+              TIME, ("maxnorm-plain",), MMGN, (2, None), note="With the authors' search."),
+    ),
+    "figure-3": (
+        Value("Mean spikiness at each size", "spikiness", MMGN,
+              (4.81, 5.04, 5.09, 5.19, 5.22), 0.05, "mean",
+              note="The last five of the paper's six values."),
+        Trend("Both errors fall as the matrix grows", BOTH, SIX, -1),
+        Ratio("GD, LBFGS, Manopt and MaxNorm have errors like MMGN's",
+              BOTH, GENERIC + MAX, MMGN, COMPARABLE),
+        Ratio("TraceNorm's errors are slightly above MMGN's", BOTH, TRACE, MMGN, (1, 2)),
+        Ratio("TraceNorm or MaxNorm takes up to hundreds of times as long as MMGN",
+              TIME, NORMS, MMGN, (100, None), 0, note=_SEARCH),
+        Ratio("GD, LBFGS and Manopt typically take 2 to 10 times as long as MMGN",
+              TIME, GENERIC, MMGN, (2, None), TYPICALLY, note=_SEARCH),
+    ),
+    "figure-4": (
+        Value("Mean spikiness at each rank", "spikiness", MMGN,
+              (4.54, 4.81, 5.03, 4.97), 0.05, "mean"),
+        Trend("Both errors grow with the true rank", BOTH, SIX, +1),
+        Ratio("All methods have relative errors like MMGN's", ERROR, FIVE, MMGN, COMPARABLE),
+        Ratio("TraceNorm's Hellinger distance is slightly above the others'",
+              HELLINGER, TRACE, FOUR + MAX, (1, 2)),
+        Ratio("MMGN is the fastest", TIME, FIVE, MMGN, ABOVE, note=_SEARCH),
+        Trend("MMGN, GD, LBFGS and Manopt get faster as the true rank grows", TIME, FOUR, -1),
+    ),
+    "figure-5": (
+        Best("The held-out log-likelihood is highest at the true rank",
+             "log_likelihood", FOUR + TRACE, +1, 4),
+        Best("The relative error is lowest at the true rank", "relative_error", FOUR + TRACE, -1, 4),
+        Value("Share of LBFGS's log-likelihoods that round to minus infinity at ranks 11 and 12",
+              "rounds_to_minus_infinity", ("lbfgs",), (1, 1), 0.5, "mean", [10, 11],
+              note="In the authors' arithmetic; ours stays finite."),
+        Ratio("MMGN, GD, LBFGS and Manopt take longer above the true rank than at it",
+              TIME, FOUR, FOUR, ABOVE, cells=slice(5, 12), against_cell=4),
+    ),
+    "figure-6": (
+        Value("Mean spikiness at nu = 10, 5 and 4", "spikiness", MMGN,
+              (17.57, 33.16, 47.19), 0.15, "mean", [0, 9, 18]),
+        Value("Standard deviation of that spikiness", "spikiness", MMGN,
+              (2.02, 4.94, 5.65), 0.5, "std", [0, 9, 18]),
+        Ratio("At nu = 10, both norms have higher errors than the other four at most fractions",
+              BOTH, NORMS, FOUR, ABOVE, TYPICALLY, _LOW),
+        Ratio("At nu = 10, MaxNorm has a lower relative error than TraceNorm below 80% observed",
+              ERROR, TRACE, MAX, ABOVE, cells=slice(0, 6)),
+        Ratio("At nu = 10, it has a higher one from 80% up",
+              ERROR, MAX, TRACE, ABOVE, cells=slice(6, 9)),
+        Ratio("At nu = 10, MaxNorm has a lower Hellinger distance than TraceNorm",
+              HELLINGER, TRACE, MAX, ABOVE, cells=_LOW),
+        Ratio("Every method's relative error is higher at nu = 4 than at 10, with 80% observed",
+              ERROR, SIX, SIX, ABOVE, cells=[24], against_cell=6),
+        Ratio("At nu = 5 and 4, both norms have higher relative errors than the other four",
+              ERROR, NORMS, FOUR, ABOVE, cells=_HIGHER),
+        Ratio("At nu = 5 and 4, MaxNorm, GD, LBFGS and Manopt have Hellinger distances like MMGN's",
+              HELLINGER, GENERIC + MAX, MMGN, COMPARABLE, cells=_HIGHER),
+        Ratio("At nu = 5 and 4, TraceNorm's Hellinger distance is much the largest",
+              HELLINGER, TRACE, FOUR + MAX, WELL_ABOVE, cells=_HIGHER),
+        Ratio("At nu = 4, relative errors but TraceNorm's change little from 20% to 100% observed",
+              ERROR, FOUR + MAX, FOUR + MAX, (0.5, 2), cells=[18], against_cell=26),
+        Ratio("Both norms take dozens of times as long as MMGN",
+              TIME, NORMS, MMGN, DOZENS, TYPICALLY, note=_SEARCH),
+        Ratio("GD, LBFGS and Manopt typically take 2 to 10 times as long as MMGN",
+              TIME, GENERIC, MMGN, (2, None), TYPICALLY, note=_SEARCH),
+    ),
+    "figure-7": (
+        Value("Relative error of MMGN, TraceNorm and MaxNorm", "relative_error", MMGN + NORMS,
+              (1.84e-2, 4.93e-2, 5.60e-2), 0.25, note="The paper has one draw."),
+        Value("Hellinger distance of MMGN, TraceNorm and MaxNorm", "hellinger", MMGN + NORMS,
+              (6.30e-4, 1.10e-3, 9.55e-4), 0.25, note="The paper has one draw."),
+        Ratio("MMGN has the lowest relative error in each range of true scores",
+              _groups("relative_error", 0, 1, 2, 3, 4), NORMS, MMGN, ABOVE),
+        Ratio("Beyond 2.5 in magnitude, MaxNorm's relative error is well above TraceNorm's",
+              _groups("relative_error", 0, 4), MAX, TRACE, WELL_ABOVE),
+        Ratio("Overall, MaxNorm has a higher relative error than TraceNorm",
+              ERROR, MAX, TRACE, ABOVE),
+        Ratio("Overall, MaxNorm has a lower Hellinger distance than TraceNorm",
+              HELLINGER, TRACE, MAX, ABOVE),
+    ),
+    "table-1": (
+        *(
+            Value(f"Accuracy of {label}, in percent", "percent", (method,), (paper,), 0.5,
+                  absolute=True)
+            for method, label, paper in zip(
+                SIX,
+                ("MMGN", "GD", "LBFGS", "Manopt", "TraceNorm", "MaxNorm"),
+                (74.2, 74.4, 74.0, 74.1, 75.0, 74.0),
+                strict=True,
+            )
+        ),
+        Ratio("Both norms take over 10 times as long as MMGN",
+              TIME, NORMS, MMGN, (10, None), note="Our TraceNorm works on factors. " + _SEARCH),
+        Ratio("GD, LBFGS and Manopt take at least 5 times as long as MMGN",
+              TIME, GENERIC, MMGN, (5, None), note=_SEARCH),
+    ),
+    "section-4.5": (
+        Ratio("logisticPCA typically has errors like MMGN's",
+              BOTH, ("logistic-pca",), MMGN, COMPARABLE, TYPICALLY),
+        Ratio("logisticPCA typically takes 2 to 10 times as long as MMGN",
+              TIME, ("logistic-pca",), MMGN, (2, None), TYPICALLY,
+              note="Ours never forms the whole matrix."),
+        Ratio("NBMF-MM's errors exceed MMGN's", BOTH, ("nbmf",), MMGN, ABOVE),
+        Ratio("NBMF-MM typically takes dozens of times as long as MMGN",
+              TIME, ("nbmf",), MMGN, DOZENS, TYPICALLY),
+        Ratio("1BitTC's errors are well above MMGN's in many settings",
+              BOTH, ("1bittc",), MMGN, WELL_ABOVE, 1 / 3),
+        Ratio("1BitTC takes longer than MMGN", TIME, ("1bittc",), MMGN, ABOVE,
+              note="Ours handles matrices only."),
+    ),
+}
+# fmt: on

@@ -1,0 +1,194 @@
+"""The experiments as data: a grid of cells, the methods run in each, and their settings."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from pymmgn import checks
+
+REPLICATES = 20
+
+
+@dataclass(frozen=True)
+class Method:
+    """`cost` is a rough CPU time of one fit to a million answers; it only orders the runs."""
+
+    label: str
+    cost: float
+    settings: dict[str, Any]
+
+
+_GD = {"tol": 1e-4, "max_iter": 100}
+_MAX_NORM = {"tol": 1e-4, "max_iter": 1000, "steps": 50}
+_NBMF = {"tol": 1e-5, "max_iter": 2000}
+METHODS = {
+    "mmgn": Method("MMGN", 0.3, {"variant": "matlab", "tol": 1e-4, "max_iter": 100, "alpha0": 1}),
+    "gd": Method("GD", 0.5, _GD | {"search": "bracket"}),
+    "lbfgs": Method("LBFGS", 1.0, {"tol": 1e-6, "max_iter": 1000}),
+    "manopt": Method("Manopt", 5.0, {"tol": 1e-6, "max_iter": 1000}),
+    "tracenorm": Method("TraceNorm", 3.0, {"tol": 1e-3, "max_iter": 1000}),
+    "maxnorm": Method("MaxNorm", 25.0, _MAX_NORM | {"search": "screened", "spare": 1}),
+    "gd-plain": Method("GD, plain search", 4.0, _GD | {"search": "plain"}),
+    "maxnorm-plain": Method("MaxNorm, plain search", 70.0, _MAX_NORM | {"search": "plain", "spare": 1}),
+    "logistic-pca": Method("logisticPCA", 3.0, {"tol": 1e-5, "max_iter": 1000}),
+    "nbmf": Method("NBMF-MM", 8.0, _NBMF | {"gaps": "no"}),
+    "nbmf-skip": Method("NBMF-MM, gaps skipped", 5.0, _NBMF | {"gaps": "skip"}),
+    "1bittc": Method("1BitTC", 4.0, {"tol": 1e-4, "max_iter": 100}),
+}  # fmt: skip
+GENERIC = ("gd", "lbfgs", "manopt")
+NORMS = ("tracenorm", "maxnorm")
+SIX = ("mmgn", *GENERIC, *NORMS)
+
+
+@dataclass(frozen=True)
+class Design:
+    """How one data set is drawn: spiky if `nu` is given, and MovieLens if `true_rank` is None."""
+
+    m: int = 1000
+    n: int = 1000
+    true_rank: int | None = 1
+    rho: float = 0.8
+    link: str = "probit"
+    sigma: float = 1.0
+    nu: float | None = None
+    max_spikiness: float | None = None
+    ranks: tuple[int, ...] = (1, 2, 3, 4, 5)
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One position on a figure's axis."""
+
+    label: str
+    design: Design
+    given_rank: int | None = None
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """`protocol` names what a run does (see `runs`); `overrides` change methods' settings."""
+
+    name: str
+    title: str
+    axis: str
+    cells: tuple[Cell, ...]
+    methods: tuple[str, ...] = SIX
+    protocol: str = "choose rank"
+    overrides: dict[str, dict[str, Any]] = field(default_factory=dict)
+    quick: bool = False
+
+    def settings(self, method: str) -> dict[str, Any]:
+        return METHODS[method].settings | self.overrides.get(method, {})
+
+
+def _vary(design: Design, name: str, values: list[Any], prefix: str = "") -> tuple[Cell, ...]:
+    return tuple(Cell(f"{prefix}{name}={v:.3g}", replace(design, **{name: v})) for v in values)
+
+
+_FRACTIONS = [k / 10 for k in range(2, 11)]
+_RANK_5 = Design(true_rank=5, sigma=0.18, ranks=tuple(range(1, 13)))
+_SIZES = (1000, 1500, 2000, 2500, 3000)
+_MOVIELENS = Design(6040, 3952, None, 0.0419, "logistic", ranks=tuple(range(1, 11)))
+
+_ALL = (
+    Experiment(
+        "figure-1",
+        "Non-spiky, rank 1, 30% observed, probit link: the noise level",
+        "sigma",
+        _vary(Design(rho=0.3), "sigma", [10 ** (k / 4) for k in range(-5, 2)]),
+        overrides={"maxnorm": {"chooses_rank": True}},
+    ),
+    Experiment(
+        "figure-2",
+        "Non-spiky, rank 1, probit link with sigma 1: the observed fraction",
+        "rho",
+        _vary(Design(), "rho", _FRACTIONS),
+        (*SIX, "gd-plain", "maxnorm-plain"),
+    ),
+    Experiment(
+        "figure-3",
+        "Non-spiky, rank 5, 80% observed, probit link with sigma 0.18: the dimension",
+        "n",
+        tuple(Cell(f"n={n}", replace(_RANK_5, m=n, n=n, ranks=(3, 4, 5, 6, 7))) for n in _SIZES),
+    ),
+    Experiment(
+        "figure-4",
+        "Non-spiky, 80% observed, probit link with sigma 0.18: the true rank",
+        "true_rank",
+        _vary(_RANK_5, "true_rank", [3, 5, 8, 10]),
+    ),
+    Experiment(
+        "figure-5",
+        "Non-spiky, rank 5, 80% observed, probit link with sigma 0.18: the rank that is fitted",
+        "given_rank",
+        tuple(Cell(f"given_rank={rank}", _RANK_5, rank) for rank in _RANK_5.ranks),
+        ("mmgn", *GENERIC, "tracenorm"),
+        "hold out",
+    ),
+    Experiment(
+        "figure-6",
+        "Spiky, rank 1, probit link with sigma 2: the observed fraction",
+        "rho",
+        tuple(
+            cell
+            for nu in (10, 5, 4)
+            for cell in _vary(Design(sigma=2.0, nu=nu), "rho", _FRACTIONS, f"nu={nu} ")
+        ),
+    ),
+    Experiment(
+        "figure-7",
+        "Spiky, rank 1, 80% observed, probit link with sigma 2: the error by true score",
+        "nu",
+        (Cell("nu=10", Design(sigma=2.0, nu=10, max_spikiness=20, ranks=(1,)), 1),),
+        ("mmgn", *NORMS),
+        "by value",
+        {"mmgn": {"tol": 1e-5, "alpha0": 3}, "maxnorm": {"tol": 1e-5, "spare": 0}},
+    ),
+    Experiment(
+        "table-1",
+        "MovieLens 1M (GroupLens; Harper and Konstan), logistic link: accuracy on 5% held out",
+        "n",
+        (Cell("ml-1m", _MOVIELENS),),
+        protocol="ratings",
+        overrides={
+            "tracenorm": {"solver": "factored", "max_iter": 500, "bounds": 10},
+            "maxnorm": {"bounds": 10},
+        },
+    ),
+    # The paper's supplement holds its settings for these. We did not have it, so these are ours.
+    Experiment(
+        "section-4.5",
+        "Non-spiky, rank 1, logistic link with sigma 0.25: methods from related problems",
+        "rho",
+        _vary(Design(link="logistic", sigma=0.25), "rho", _FRACTIONS[::2]),
+        ("mmgn", "logistic-pca", "nbmf", "nbmf-skip", "1bittc"),
+    ),
+)
+EXPERIMENTS = {experiment.name: experiment for experiment in _ALL}
+
+
+def get(name: str, quick: bool = False) -> Experiment:
+    """The experiment at the paper's size, or with `quick` at a size that takes seconds."""
+    experiment = EXPERIMENTS[checks.one_of("The experiment", name, EXPERIMENTS)]
+    return _shrunk(experiment) if quick else experiment
+
+
+def _shrunk(experiment: Experiment) -> Experiment:
+    cells, title = [], f"{experiment.title} (quick: not the paper's size)"
+    for cell in experiment.cells:
+        design = replace(cell.design, m=cell.design.m // 10, n=cell.design.n // 10)
+        if design.true_rank is None:
+            design = Design(120, 80, 2, 0.5, "logistic", 0.1, ranks=(1, 2, 3))
+            title = "A small simulated stand-in for MovieLens (quick)"
+            cell = replace(cell, label="stand-in")
+        label = f"n={design.n}" if cell.label.startswith("n=") else cell.label
+        cells.append(Cell(label, design, cell.given_rank))
+    overrides = {}
+    for method in experiment.methods:
+        settings = experiment.settings(method)
+        limits = {"max_iter": 60, "steps": 10, "bounds": 3}
+        overrides[method] = settings | {k: v for k, v in limits.items() if k in settings}
+    if len(cells) > 5:
+        cells = [
+            cell for cell in cells if cell.design.rho * 10 % 2 < 0.5 or experiment.axis != "rho"
+        ]
+    return replace(experiment, title=title, cells=tuple(cells), overrides=overrides, quick=True)

@@ -1,0 +1,79 @@
+"""Table 1: there is no true matrix, so every parameter is chosen by validation accuracy."""
+
+from collections.abc import Iterator
+from functools import partial
+from math import sqrt
+from typing import Any
+
+import numpy as np
+
+from pymmgn.baselines.common import make_problem
+from pymmgn.baselines.max_norm import cut, descend, schedules
+from pymmgn.baselines.max_norm import solve as max_norm
+from pymmgn.baselines.trace_norm_factored import solve_factored
+from pymmgn.core.result import FitResult
+from pymmgn.core.start import Factors
+from pymmgn.engines.cells import cell_scores
+from pymmgn.metrics import sign_accuracy
+from pymmgn.observations import Observations
+from pymmgn.replication.paper.instances import Instance
+from pymmgn.replication.paper.solvers import choose_rank
+
+Tuned = tuple[FitResult, dict[str, Any]]
+
+
+def tune(method: str, settings: dict[str, Any], instance: Instance) -> Tuned:
+    """The fit to all the training answers, and the parameters chosen beside its rank."""
+    if method == "tracenorm":
+        return _trace_norm(settings, instance)
+    if method == "maxnorm":
+        return _max_norm(settings, instance)
+    return choose_rank(method, settings, instance, "accuracy"), {}
+
+
+def accuracy(held: Observations, U: np.ndarray, V: np.ndarray) -> float:
+    return sign_accuracy(held.values, cell_scores(U, V, held.rows, held.columns))
+
+
+def _bounds(settings: dict[str, Any]) -> list[float]:
+    """The paper's values of `alpha beta`."""
+    return np.logspace(-0.5, 1, settings["bounds"]).tolist()
+
+
+def _trace_norm(settings: dict[str, Any], instance: Instance) -> Tuned:
+    train, held = instance.split()
+
+    def solve(data: Observations, start: Factors, bound: float) -> FitResult:
+        radius = bound * sqrt(data.shape[0] * data.shape[1])
+        stop = settings["tol"], settings["max_iter"]
+        return solve_factored(data, start, instance.link, radius, *stop)
+
+    def path() -> Iterator[tuple[Factors, float]]:
+        start = instance.start
+        for bound in _bounds(settings):  # The problem is convex, so a warm start changes nothing.
+            fit = solve(train, start, bound)
+            start = fit.U, fit.V
+            yield start, bound
+
+    start, bound = max(path(), key=lambda pair: accuracy(held, *pair[0]))
+    return solve(instance.data, start, bound), {"bound": bound}
+
+
+def _max_norm(settings: dict[str, Any], instance: Instance) -> Tuned:
+    train, held = instance.split()
+    grid, stop = schedules(train.shape, settings["steps"]), (settings["tol"], settings["max_iter"])
+    score = partial(accuracy, held)
+
+    def candidates() -> Iterator[tuple]:
+        for rank in instance.ranks:
+            start = instance.first(rank + settings["spare"])
+            for bound in _bounds(settings):
+                fit, schedule = max_norm(
+                    train, start, instance.link, bound, grid, score, *stop, settings["search"]
+                )
+                short = cut(fit, rank)
+                yield score(short.U, short.V), (fit.U, fit.V), rank, bound, schedule
+
+    _, start, rank, bound, schedule = max(candidates(), key=lambda candidate: candidate[0])
+    fit = descend(make_problem(instance.data, instance.link), start, bound, schedule, *stop)
+    return cut(fit, rank), {"bound": bound, "tau": schedule.tau}

@@ -1,0 +1,68 @@
+"""An experiment's rows, prepared for figures and claims."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pymmgn.replication.paper.experiments import Experiment
+from pymmgn.replication.paper.stopwatch import CLEAR
+
+# A run that failed is not dropped: it counts as the worst possible.
+_WORST = {"relative_error": np.inf, "hellinger": np.inf, "log_likelihood": -np.inf, "accuracy": 0.0}
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """`rows` are as the runner stored them."""
+
+    experiment: Experiment
+    rows: pd.DataFrame
+
+    @cached_property
+    def measures(self) -> pd.DataFrame:
+        """The rows with their details as columns, `percent` for the accuracy, and `seconds`.
+
+        `seconds` is given only for runs that were clear of other load, on the one machine that
+        has most of those.
+        """
+        rows = self.rows.reset_index(drop=True)
+        rows.loc[rows["status"] != "ok", list(_WORST)] = list(_WORST.values())
+        clear = rows["other_load"] <= CLEAR
+        if clear.any():
+            clear &= rows["machine"] == rows["machine"][clear].mode()[0]
+        details = pd.DataFrame(list(map(_flat, rows["details"].fillna("{}"))), rows.index)
+        return rows.join(details).assign(
+            seconds=rows["wall_seconds"].where(clear), percent=100 * rows["accuracy"]
+        )
+
+    def values(self, metric: str, method: str, cell: int) -> pd.Series:
+        """A measure by replicate, for a method in the cell at that position."""
+        rows = self._series.get((self.experiment.cells[cell].label, method))
+        if rows is None or metric not in rows:
+            return pd.Series(dtype=float)
+        return rows[metric].dropna().astype(float)
+
+    def counts(self, method: str, metric: str = "cpu_seconds") -> list[int]:
+        return [len(self.values(metric, method, k)) for k in range(len(self.experiment.cells))]
+
+    @cached_property
+    def _series(self) -> dict[tuple, pd.DataFrame]:
+        ordered = self.measures.set_index("replicate").sort_index()
+        return dict(iter(ordered.groupby(["cell", "method"])))
+
+
+def span(values: list, form: str = "") -> str:
+    """The range of some numbers, as text."""
+    low, high = format(min(values), form), format(max(values), form)
+    return low if low == high else f"{low} to {high}"
+
+
+def _flat(details: str) -> dict[str, float]:
+    flat = {}
+    for name, value in json.loads(details).items():
+        listed = isinstance(value, list)
+        flat |= {f"{name}_{k}": v for k, v in enumerate(value)} if listed else {name: value}
+    return flat

@@ -1,0 +1,223 @@
+"""The kinds of claim, and how each is judged on whatever rows there are.
+
+A claim has parts, such as one comparison per cell. It gets a verdict only when every part has
+rows, and the verdict is provisional while any part has fewer than its minimum.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymmgn.replication.paper.experiments import METHODS
+from pymmgn.replication.paper.results import Results, span
+
+Cells = slice | Sequence[int] | None
+
+_MONOTONE = 0.8
+# A mean or deviation of the simulated matrices' spikiness says little with fewer draws.
+_FEWEST_DRAWS = 5
+
+
+class Part(NamedTuple):
+    """`value` rests on `count` runs of each method and cell in `uses`; with none it is NaN."""
+
+    name: str
+    value: float
+    holds: bool
+    count: int
+    uses: tuple[tuple[str, int], ...]
+    spread: str = ""
+
+
+@dataclass(frozen=True)
+class Rule(ABC):
+    claim: str
+    note: str = field(default="", kw_only=True)
+
+    @abstractmethod
+    def parts(self, results: Results) -> Iterator[Part]: ...
+
+    @abstractmethod
+    def tolerance(self) -> str: ...
+
+    @abstractmethod
+    def ours(self, parts: list[Part]) -> str:
+        """Our value, from parts of which at least one has rows."""
+
+    def paper(self) -> str:
+        return "as claimed"
+
+    def needed(self, parts: int) -> int:
+        """How many parts must hold."""
+        return parts
+
+    @property
+    def about_time(self) -> bool:
+        return "seconds" in getattr(self, "metrics", ())
+
+
+@dataclass(frozen=True)
+class Value(Rule):
+    """The paper's numbers, one per method or per cell, each within `within` of ours."""
+
+    metric: str
+    methods: Sequence[str]
+    numbers: Sequence[float]
+    within: float
+    statistic: str = "median"
+    cells: Cells = None
+    absolute: bool = False
+
+    def parts(self, results: Results) -> Iterator[Part]:
+        places = product(self.methods, _positions(results, self.cells))
+        for (method, cell), number in zip(places, self.numbers, strict=True):
+            values, name = results.values(self.metric, method, cell), _name(results, cell, method)
+            if len(values) < (_FEWEST_DRAWS if self.metric == "spikiness" else 1):
+                yield Part(name, np.nan, False, 0, ((method, cell),))
+                continue
+            value = float(values.agg(self.statistic))
+            holds = abs(value - number) <= self.within * (1 if self.absolute else number)
+            ranged = len(values) > 1 and self.statistic != "std"
+            spread = f" ({span(list(values), self._form)})" if ranged else ""
+            yield Part(name, value, holds, len(values), ((method, cell),), spread)
+
+    def paper(self) -> str:
+        return ", ".join(format(x, ".1f" if self.absolute else self._form) for x in self.numbers)
+
+    def tolerance(self) -> str:
+        return f"{self.within} points" if self.absolute else f"{self.within:.0%}"
+
+    def ours(self, parts: list[Part]) -> str:
+        return ", ".join(f"{p.value:{self._form}}{p.spread}" if p.count else "none" for p in parts)
+
+    @property
+    def _form(self) -> str:
+        return ".2e" if self.numbers[0] < 0.1 else ".2f"
+
+
+@dataclass(frozen=True)
+class Ratio(Rule):
+    """In `share` of the comparisons, the ratio of two methods' medians lies within `limits`.
+
+    Errors are compared on the replicates that both have. With `against_cell`, each method is
+    compared with itself in that cell.
+    """
+
+    metrics: Sequence[str]
+    above: Sequence[str]
+    below: Sequence[str]
+    limits: tuple[float, float | None]
+    share: float = 1
+    cells: Cells = None
+    against_cell: int | None = None
+
+    def parts(self, results: Results) -> Iterator[Part]:
+        low, high = self.limits
+        cells = _positions(results, self.cells)
+        for metric, top, bottom, cell in product(self.metrics, self.above, self.below, cells):
+            if self.against_cell is not None and top != bottom:
+                continue
+            uses = (top, cell), (bottom, cell if self.against_cell is None else self.against_cell)
+            a, b = _alike(metric, [results.values(metric, *use) for use in uses])
+            count = min(len(a), len(b))
+            with np.errstate(all="ignore"):
+                ratio = float(np.divide(a.median(), b.median())) if count else np.nan
+            holds = low < ratio <= (high or np.inf)
+            yield Part(_name(results, cell, top, bottom), ratio, holds, count, uses)
+
+    def needed(self, parts: int) -> int:
+        return max(1, ceil(self.share * parts - 1e-9))
+
+    def tolerance(self) -> str:
+        low, high = self.limits
+        where = {1.0: "everywhere", 0.0: "somewhere"}.get(self.share, f"in {self.share:.0%}")
+        limits = f"above {low:g}" if high is None else f"{low:g} to {high:g}"
+        return f"ratio {limits}, {where}"
+
+    def ours(self, parts: list[Part]) -> str:
+        return f"ratio {_summary(parts)}"
+
+
+@dataclass(frozen=True)
+class Trend(Rule):
+    """Each method's medians rise (+1) or fall (-1) along the axis, by their rank correlation."""
+
+    metrics: Sequence[str]
+    methods: Sequence[str]
+    direction: int
+
+    def parts(self, results: Results) -> Iterator[Part]:
+        for metric, method in product(self.metrics, self.methods):
+            medians, count, uses = _curve(results, metric, method)
+            rho = np.nan
+            if count and medians.nunique() > 1:
+                rho = float(np.corrcoef(medians.rank(), np.arange(len(medians)))[0, 1])
+            holds = self.direction * rho >= _MONOTONE - 1e-9
+            yield Part(METHODS[method].label, rho, holds, count, uses)
+
+    def tolerance(self) -> str:
+        return f"rank correlation {self.direction * _MONOTONE:+} or beyond"
+
+    def ours(self, parts: list[Part]) -> str:
+        return f"correlation {_summary(parts)}"
+
+
+@dataclass(frozen=True)
+class Best(Rule):
+    """Each method's median is highest (+1) or lowest (-1) in the cell at position `cell`."""
+
+    metric: str
+    methods: Sequence[str]
+    direction: int
+    cell: int
+
+    def parts(self, results: Results) -> Iterator[Part]:
+        for method in self.methods:
+            medians, count, uses = _curve(results, self.metric, method)
+            best = int(np.argmax(self.direction * medians)) if count else self.cell
+            rank = results.experiment.cells[best].given_rank or np.nan
+            yield Part(METHODS[method].label, rank, bool(count) and best == self.cell, count, uses)
+
+    def tolerance(self) -> str:
+        return "the same rank"
+
+    def ours(self, parts: list[Part]) -> str:
+        return f"rank {_summary(parts, 'g')}"
+
+
+def _positions(results: Results, cells: Cells) -> Sequence[int]:
+    every = range(len(results.experiment.cells))
+    return every if cells is None else every[cells] if isinstance(cells, slice) else cells
+
+
+def _name(results: Results, cell: int, *methods: str) -> str:
+    labels = " / ".join(METHODS[method].label for method in dict.fromkeys(methods))
+    cells = results.experiment.cells
+    return f"{labels} at {cells[cell].label}" if len(cells) > 1 else labels
+
+
+def _alike(metric: str, series: list[pd.Series]) -> list[pd.Series]:
+    """Errors vary with the draw, so keep the replicates that all have. Clear times are too few."""
+    if metric == "seconds":
+        return series
+    shared = sorted(set.intersection(*(set(each.index) for each in series)))
+    return [each.loc[shared] for each in series]
+
+
+def _curve(results: Results, metric: str, method: str) -> tuple[pd.Series, int, tuple]:
+    uses = tuple((method, cell) for cell in _positions(results, None))
+    series = _alike(metric, [results.values(metric, *use) for use in uses])
+    medians = pd.Series([each.median() if len(each) else np.nan for each in series])
+    return medians, min(map(len, series)), uses
+
+
+def _summary(parts: list[Part], form: str = ".2f") -> str:
+    known = [part for part in parts if part.count]
+    values = span([part.value for part in known], form)
+    return f"{values}; holds in {sum(part.holds for part in known)} of {len(known)}"

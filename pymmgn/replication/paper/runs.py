@@ -1,0 +1,159 @@
+"""One run: a method on one replicate of one cell, giving one row."""
+
+import json
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy.special import logit
+
+from pymmgn.core.rank import validation_score
+from pymmgn.core.result import FitResult
+from pymmgn.engines.threads import serial_blas, use_threads
+from pymmgn.errors import NumericalError
+from pymmgn.metrics import hellinger_distance, relative_error, spikiness
+from pymmgn.replication.paper import ratings
+from pymmgn.replication.paper.experiments import METHODS, Cell, Design, Experiment
+from pymmgn.replication.paper.instances import Instance, draw
+from pymmgn.replication.paper.solvers import choose_rank, gives_probabilities, solver
+from pymmgn.replication.paper.stopwatch import Stopwatch
+
+# The true scores at which Figure 7 cuts the matrix into groups.
+VALUE_CUTS = (-2.5, -0.5, 0.5, 2.5)
+
+# Fits to MovieLens take many more iterations, and the two norms have a second grid.
+_RATINGS_COST = {"tracenorm": 60.0, "maxnorm": 15.0, "manopt": 3.0}
+
+
+@dataclass(frozen=True)
+class Run:
+    experiment: Experiment
+    cell: Cell
+    method: str
+    replicate: int
+
+    @property
+    def seed(self) -> int:
+        return self.replicate
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self.experiment.settings(self.method)
+
+    @property
+    def given_rank(self) -> int | None:
+        """None where validation chooses the rank."""
+        if self.method.startswith("maxnorm") and not self.settings.get("chooses_rank"):
+            return self.cell.design.true_rank
+        return self.cell.given_rank
+
+    def guess_seconds(self) -> float:
+        design = self.cell.design
+        size = design.m * design.n / 1e6
+        work = size**1.5 if self.method == "tracenorm" else size * design.rho
+        fits = 1 if self.given_rank else len(design.ranks) + 1
+        if self.experiment.protocol == "ratings":
+            work = size * design.rho * _RATINGS_COST.get(self.method, 10.0)
+        return METHODS[self.method].cost * work * fits
+
+
+def execute(run: Run, only_rank: int | None = None) -> dict[str, Any]:
+    """Do the run on one thread. The times leave out compiling, simulating and the starting SVD.
+
+    `only_rank` narrows the validation to one candidate, to recheck a stored choice cheaply.
+    """
+    design = run.cell.design
+    row: dict[str, Any] = {
+        "experiment": run.experiment.name,
+        "quick": run.experiment.quick,
+        "cell": run.cell.label,
+        "method": run.method,
+        "replicate": run.replicate,
+        "seed": run.seed,
+        **{k: v for k, v in asdict(design).items() if k not in ("ranks", "max_spikiness")},
+        "given_rank": run.given_rank,
+        "settings": _json(run.settings | _design_settings(run)),
+    }
+    with use_threads(1), serial_blas, np.errstate(all="ignore"):
+        _compile(run.method, design.link, max(design.ranks))
+        instance = draw(design, run.seed, run.experiment.protocol == "ratings")
+        if only_rank is not None:
+            instance = replace(instance, ranks=[only_rank])
+        if instance.theta is not None:
+            row["spikiness"] = spikiness(instance.theta)
+        watch, fit = Stopwatch(), None
+        try:
+            fit, details = _fit(run, instance)
+        except NumericalError as error:  # A result like any other: it is kept, and never retried.
+            row["status"] = f"failed: {error}"
+        row |= watch.read()
+        if fit is not None:
+            row |= {"status": "ok", "rank": fit.rank, "iterations": fit.n_iter}
+            row |= {"stop_reason": fit.stop_reason, **_measure(run, instance, fit, details)}
+    return row
+
+
+def _fit(run: Run, instance: Instance) -> tuple[FitResult, dict[str, Any]]:
+    if run.experiment.protocol == "ratings":
+        return ratings.tune(run.method, run.settings, instance)
+    if run.given_rank is None:
+        return choose_rank(run.method, run.settings, instance), {}
+    data = instance.split()[0] if run.experiment.protocol == "hold out" else instance.data
+    return solver(run.method, run.settings, instance)(data, instance.first(run.given_rank)), {}
+
+
+def _measure(
+    run: Run, instance: Instance, fit: FitResult, details: dict[str, Any]
+) -> dict[str, Any]:
+    link, theta = instance.link, instance.theta
+    if instance.test is not None:
+        details |= {"train": len(instance.data), "test": len(instance.test)}
+        accuracy = ratings.accuracy(instance.test, fit.U, fit.V)
+        return {"accuracy": accuracy, "details": _json(details)}
+    assert theta is not None
+    estimate, truth = fit.U @ fit.V.T, link.cdf(theta)
+    if gives_probabilities(run.method):
+        probabilities, estimate = estimate, link.sigma * logit(estimate)
+    else:
+        probabilities = link.cdf(estimate)
+    measures: dict[str, Any] = {
+        "relative_error": relative_error(estimate, theta),
+        "hellinger": hellinger_distance(probabilities, truth),
+    }
+    if run.experiment.protocol == "hold out":
+        held = instance.split()[1]
+        measures["log_likelihood"] = validation_score("likelihood", link)(held, fit)
+        rounded = validation_score("likelihood", link, rounded=True)(held, fit)
+        details["rounds_to_minus_infinity"] = not np.isfinite(rounded)
+    if run.experiment.protocol == "by value":
+        group = np.searchsorted(VALUE_CUTS, theta)
+        parts = [group == k for k in range(len(VALUE_CUTS) + 1)]
+        details["relative_error"] = [relative_error(estimate[p], theta[p]) for p in parts]
+        details["hellinger"] = [hellinger_distance(probabilities[p], truth[p]) for p in parts]
+    return measures | {"details": _json(details)}
+
+
+def _design_settings(run: Run) -> dict[str, Any]:
+    design = run.cell.design
+    settings: dict[str, Any] = (
+        {} if run.given_rank else {"ranks": [design.ranks[0], design.ranks[-1]]}
+    )
+    return settings | ({"max_spikiness": design.max_spikiness} if design.max_spikiness else {})
+
+
+def _json(value: dict[str, Any]) -> str:
+    return json.dumps(value, separators=(",", ":"))
+
+
+@cache
+def _compile(method: str, link: str, highest_rank: int) -> None:
+    """Load the method's kernels, at each width that these ranks need, on a tiny problem."""
+    ranks = tuple(rank for rank in (1, 5, 9) if rank <= highest_rank + 1)
+    instance = draw.__wrapped__(Design(24, 20, 1, 0.9, link, ranks=ranks), 0)
+    settings = METHODS[method].settings | {"max_iter": 2}
+    with suppress(NumericalError):
+        choose_rank(method, settings, instance)
+        if method == "tracenorm":
+            ratings.tune(method, settings | {"bounds": 1}, instance)

@@ -1,0 +1,1 @@
+"""Runs experiments into tables of rows, in any number of sittings."""

@@ -1,0 +1,87 @@
+"""The runner: hands out runs, and writes each row as it comes back."""
+
+import math
+import time
+from collections.abc import Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from pymmgn import checks
+from pymmgn.errors import InputError, PymmgnError
+from pymmgn.progress import progress_bar
+from pymmgn.replication.paper.experiments import METHODS, REPLICATES, Experiment
+from pymmgn.replication.paper.runs import Run, execute
+from pymmgn.replication.runner import pools, table
+from pymmgn.replication.runner.schedule import Schedule, series_of
+
+
+def run_experiments(
+    experiments: Sequence[Experiment],
+    folder: Path,
+    *,
+    methods: Sequence[str] | None = None,
+    replicates: int = REPLICATES,
+    minimum_only: bool = False,
+    timed: bool = False,
+    workers: int = 1,
+    scheduler: str | None = None,
+    seconds: float = math.inf,
+    progress: bool = False,
+) -> int:
+    """Add the missing rows to the tables in `folder`, and return how many were added.
+
+    No run starts after `seconds`. A row depends on its seed alone, so apart from its times it is
+    the same in any order, on any number of workers, and after any interruption.
+    """
+    checks.whole_number("replicates", replicates)
+    checks.whole_number("workers", workers)
+    for method in methods or ():
+        checks.one_of("A method", method, METHODS)
+        if not any(method in experiment.methods for experiment in experiments):
+            offered = dict.fromkeys(m for experiment in experiments for m in experiment.methods)
+            raise InputError(f"{method} is not run here. Choose from {', '.join(offered)}.")
+    deadline, added = time.monotonic() + seconds, 0
+    with ExitStack() as stack:
+        files = {e.name: stack.enter_context(table.appending(folder, e)) for e in experiments}
+        series = [s for e in experiments for s in series_of(e, table.read(folder, e), timed)]
+        wanted = [s for s in series if not methods or s.method in methods]
+        schedule = Schedule(wanted, replicates, minimum_only)
+        pool, slots = stack.enter_context(
+            pools.cluster(scheduler) if scheduler else pools.local(workers)
+        )
+        bar = stack.enter_context(progress_bar(progress, "Runs", " runs", schedule.remaining()))
+        running: set[Future] = set()
+        failure: BaseException | None = None
+        while True:
+            while len(running) < slots and time.monotonic() < deadline and not failure:
+                if (run := schedule.start()) is None:
+                    break
+                running.add(pool.submit(_row, run))
+                bar.set_postfix_str(f"{run.experiment.name} {run.cell.label} {run.method}", False)
+            if not running:
+                break
+            done, running = wait(running, return_when=FIRST_COMPLETED)
+            for future in done:
+                if error := future.exception():  # Let the other runs finish, and keep their rows.
+                    failure = failure or error
+                    continue
+                row = future.result()
+                table.append(files[row["experiment"]], row)
+                schedule.finish(row)
+                added += 1
+                bar.total = added + schedule.remaining()
+                bar.update()
+    if isinstance(failure, BrokenExecutor):
+        raise PymmgnError(
+            "A worker died, perhaps for lack of memory. The finished rows are kept; "
+            "run the same command again, with fewer workers."
+        ) from failure
+    if failure:
+        raise failure
+    return added
+
+
+def _row(run: Run) -> dict[str, Any]:
+    return execute(run) | table.provenance()

@@ -1,0 +1,133 @@
+"""The results table: a CSV file with one line per run, which only ever grows.
+
+Version 1 is `COLUMNS`. Readers go by the header, so a later version may add columns; it must go on
+reading these.
+"""
+
+import csv
+import io
+import os
+import platform
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import IO, Any
+
+import pandas as pd
+
+from pymmgn import __version__
+from pymmgn.errors import InputError
+from pymmgn.replication.paper.experiments import Experiment
+
+FORMAT_VERSION = 1
+COLUMNS: dict[str, Any] = {
+    "format_version": int, "experiment": str, "quick": bool, "cell": str, "method": str,
+    "replicate": int, "seed": int, "m": int, "n": int, "true_rank": float, "rho": float,
+    "link": str, "sigma": float, "nu": float, "given_rank": float, "settings": str,
+    "status": str, "rank": float, "iterations": float, "stop_reason": str, "spikiness": float,
+    "relative_error": float, "hellinger": float, "log_likelihood": float, "accuracy": float,
+    "details": str, "wall_seconds": float, "cpu_seconds": float, "other_load": float,
+    "versions": str, "machine": str,
+}  # fmt: skip
+KEY = ["cell", "method", "replicate"]
+
+
+def path_of(folder: Path, experiment: Experiment) -> Path:
+    return folder / f"{experiment.name}{'-quick' if experiment.quick else ''}.csv"
+
+
+def read(folder: Path, experiment: Experiment) -> pd.DataFrame:
+    """The experiment's rows, if any. A last line that was cut off is not a row."""
+    path = path_of(folder, experiment)
+    content = _whole_lines(path.read_bytes()) if path.is_file() else b""
+    try:
+        source = io.BytesIO(content or _line(COLUMNS))
+        newest = pd.read_csv(source, usecols=["format_version"], dtype=int)["format_version"].max()
+        if newest > FORMAT_VERSION:
+            raise InputError(f"{path} has format version {newest}, from a newer pymmgn. Upgrade.")
+        source.seek(0)
+        rows = pd.read_csv(source, dtype=COLUMNS, float_precision="round_trip")[list(COLUMNS)]
+    except InputError:
+        raise
+    except (KeyError, ValueError) as error:
+        raise InputError(f"{path} is not a results table ({error}). Move it away.") from None
+    if ((rows["quick"] != experiment.quick) | (rows["experiment"] != experiment.name)).any():
+        raise InputError(f"{path} holds rows of another experiment or size. Move it away.")
+    if rows.duplicated(KEY).any():
+        raise InputError(f"{path} holds a run twice: {rows[rows.duplicated(KEY)][KEY].values[0]}.")
+    return rows
+
+
+@contextmanager
+def appending(folder: Path, experiment: Experiment) -> Iterator[IO[bytes]]:
+    """Open the table for `append`, shutting out any other runner."""
+    path = path_of(folder, experiment)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        file = path.open("a+b")
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+    with file:
+        if sys.platform != "win32":
+            import fcntl
+
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(f"Another run is writing {path}. Wait, or stop it.") from None
+        read(folder, experiment)  # Never cut or extend a file that is not ours.
+        file.seek(0)
+        content = file.read()
+        if b"\n" not in content and not _line(COLUMNS).startswith(content):
+            raise InputError(f"{path} is not a results table. Move it away.")
+        if not file.truncate(len(_whole_lines(content))):
+            _write(file, _line(COLUMNS))
+        yield file
+
+
+def append(file: IO[bytes], row: dict[str, Any]) -> None:
+    """Add the row; it is on disk when this returns."""
+    file.seek(0)
+    header = file.readline().decode().strip().split(",")
+    stamped = row | {"format_version": FORMAT_VERSION}
+    _write(
+        file,
+        _line(
+            str(v).replace("\n", " ") if (v := stamped.get(c)) is not None else "" for c in header
+        ),
+    )
+
+
+@cache
+def provenance() -> dict[str, str]:
+    """This process's libraries and hardware, with nothing that identifies the machine."""
+    libraries = (f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
+    processor = platform.processor()
+    if (info := Path("/proc/cpuinfo")).is_file():
+        names = (line for line in info.read_text().splitlines() if line.startswith("model name"))
+        processor = next(names, processor).split(":")[-1].strip()
+    return {
+        "versions": "; ".join(
+            [f"pymmgn {__version__}", f"Python {platform.python_version()}", *libraries]
+        ),
+        "machine": f"{processor}; {os.cpu_count()} CPUs; {platform.system()} {platform.machine()}",
+    }
+
+
+def _whole_lines(content: bytes) -> bytes:
+    return content[: content.rfind(b"\n") + 1]
+
+
+def _line(fields: Any) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerow(fields)
+    return text.getvalue().encode()
+
+
+def _write(file: IO[bytes], line: bytes) -> None:
+    file.write(line)
+    file.flush()
+    os.fsync(file.fileno())
