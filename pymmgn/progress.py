@@ -1,5 +1,7 @@
 """Progress bars on standard error."""
 
+import sys
+
 from tqdm import tqdm
 
 
@@ -12,6 +14,6 @@ def progress_bar(show: bool, description: str, unit: str, total: int | None = No
         disable=not show,
         delay=1,
         leave=False,
-        mininterval=0.25,
+        mininterval=0.25 if sys.stderr and sys.stderr.isatty() else 5,  # Spare log files.
         miniters=0,
     )

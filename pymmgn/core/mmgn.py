@@ -142,5 +142,6 @@ def make_solver(
 def limit_message(fit: FitResult, tol: float) -> str:
     return (
         f"MMGN stopped at its limit of {fit.n_iter} iterations with a relative change of "
-        f"{fit.relative_change[-1]:.2g}, above tol={tol:g}. Raise max_iter or tol, or lower the rank."
+        f"{fit.relative_change[-1]:.2g}, above tol={tol:g}. "
+        "Raise max_iter or tol, or lower the rank."
     )

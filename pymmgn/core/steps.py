@@ -123,7 +123,8 @@ class CoordinateDescent:
             )
         screened = usable.size >= self.screen_from
         admitted = usable & (descent.first_gradient != 0) if screened else usable
-        active, batches, full = np.zeros_like(usable), [], True
+        active, full = np.zeros_like(usable), True
+        batches: list[np.ndarray] = []
         for _ in range(self.max_passes):
             if not full:
                 full = max([descent.sweep(batch) for batch in batches]) < goal

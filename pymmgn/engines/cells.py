@@ -11,8 +11,8 @@ def cell_scores(U: np.ndarray, V: np.ndarray, rows: np.ndarray, columns: np.ndar
     threads.run(
         factor_kernels.pair_scores,
         threads.even_spans(len(rows)),
-        *(np.require(cells, np.int32, "CW") for cells in (rows, columns)),
-        *(np.require(factor, np.float64, "CW") for factor in (U, V)),
+        *(np.require(cells, np.int32, ["C", "W"]) for cells in (rows, columns)),
+        *(np.require(factor, np.float64, ["C", "W"]) for factor in (U, V)),
         out,
     )
     return out

@@ -18,7 +18,7 @@ class _Side(NamedTuple):
     own: slice
     other: slice
     starts: np.ndarray
-    index: np.ndarray
+    neighbours: np.ndarray
     position: np.ndarray | None  # Of each entry in column-major order, if that differs.
     spans: list[threads.Span]
 

@@ -23,6 +23,9 @@ Lanes = tuple[int, ...]
 
 _CACHE_LINE = 64
 
+# Callers leave out the first argument of an intrinsic, which type checkers do not know.
+_primitive: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
+
 
 def lanes_for(rank: int, narrowest: int = 4) -> Lanes:
     """The `lanes` of the narrowest power-of-two width that holds `rank` numbers."""
@@ -84,7 +87,7 @@ def _broadcast(context: Any, builder: Any, value: Any, given: Any, vector: Vecto
     return _shuffle(builder, first, [0] * vector.count)
 
 
-@intrinsic
+@_primitive
 def at(_: Any, array: Any, position: Any) -> Any:
     """`array.flat[position]`, without the test for a negative position."""
 
@@ -95,7 +98,7 @@ def at(_: Any, array: Any, position: Any) -> Any:
     return array.dtype(array, position), build
 
 
-@intrinsic
+@_primitive
 def load(_: Any, array: Any, row: Any, lanes: Any) -> Any:
     """The `row`-th run of `len(lanes)` numbers in `array`."""
     vector = Vector(array.dtype, len(lanes))
@@ -106,7 +109,7 @@ def load(_: Any, array: Any, row: Any, lanes: Any) -> Any:
     return vector(array, row, lanes), build
 
 
-@intrinsic
+@_primitive
 def store(_: Any, array: Any, row: Any, value: Any) -> Any:
     """The reverse of `load`."""
     if array.dtype != value.dtype:
@@ -118,7 +121,7 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
     return types.none(array, row, value), build
 
 
-@intrinsic
+@_primitive
 def zeros(_: Any, like: Any, lanes: Any) -> Any:
     """A vector of zeros with the element type of the array `like`."""
     vector = Vector(like.dtype, len(lanes))
@@ -129,7 +132,7 @@ def zeros(_: Any, like: Any, lanes: Any) -> Any:
     return vector(like, lanes), build
 
 
-@intrinsic
+@_primitive
 def total(_: Any, vector: Any) -> Any:
     """The sum of the lanes, by halving, so its rounding is the same on every processor."""
 
@@ -144,7 +147,7 @@ def total(_: Any, vector: Any) -> Any:
     return vector.dtype(vector), build
 
 
-@intrinsic
+@_primitive
 def totals(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     """The `total` of four vectors as one vector of four, in under half the instructions."""
 

@@ -76,7 +76,7 @@ class BinaryCompletion(ClassifierMixin, Completion):
 
     def _later_observations(self, X: Any, y: Any, sample_weight: Any) -> Observations:
         """New data, coded as the training data were."""
-        coding = {"classes": self.answers_, "threshold": self.threshold_}
+        coding: dict[str, Any] = {"classes": self.answers_, "threshold": self.threshold_}
         return as_observations(X, y, weights=sample_weight, allow_one_value=True, **coding)
 
     def _yes_is_second(self) -> bool:

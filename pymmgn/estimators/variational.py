@@ -70,6 +70,9 @@ class VariationalCompletion(Completion):
     warm_start: bool
     random_state: checks.Seed
     verbose: bool
+    column_means_: np.ndarray
+    column_covariances_: np.ndarray
+    thresholds_: np.ndarray
 
     def _family(self) -> int:
         raise NotImplementedError

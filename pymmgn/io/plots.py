@@ -97,7 +97,13 @@ def draw_map(
     points = table.iloc[:, :2].to_numpy(np.float64)
     size = float(np.clip(4000 / len(points), 3, 25))
     axes.scatter(
-        *points.T, s=size, c=colors, alpha=0.7, linewidths=0, rasterized=len(points) > 5000
+        points[:, 0],
+        points[:, 1],
+        s=size,
+        c=colors,
+        alpha=0.7,
+        linewidths=0,
+        rasterized=len(points) > 5000,
     )
     axes.set(title=f"Map of the {side}", xlabel=table.columns[0], ylabel=table.columns[1])
     axes.margins(0.12)

@@ -44,9 +44,9 @@ class Ascent:
             alive = int(np.flatnonzero(strengths > _DEAD).max(initial=-1)) + 1
             stuck = not self._advance(alive)
             gains = np.diff(self.history[-_WINDOW - 1 :])
-            if stuck or (len(gains) == _WINDOW and gains.mean() <= tol * abs(self.state.bound)):
-                if not self._drop_weakest(max_iter):
-                    return True
+            slow = len(gains) == _WINDOW and gains.mean() <= tol * abs(self.state.bound)
+            if (stuck or slow) and not self._drop_weakest(max_iter):
+                return True
         return False
 
     def _advance(self, rank: int) -> bool:

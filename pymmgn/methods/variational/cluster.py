@@ -127,7 +127,7 @@ def _labels(tally: pd.Series, name: Any) -> tuple[pd.Index, np.ndarray]:
 def _encode(
     part: pd.DataFrame, labels: tuple, signs: pd.Series, cuts: np.ndarray, transposed: bool
 ) -> pd.DataFrame:
-    cells = {
+    cells: dict[str, np.ndarray] = {
         name: locate(index, part[name]).astype(np.int32)
         for name, index in zip(_NAMES[:2], labels, strict=True)
     }
@@ -145,11 +145,9 @@ def _block(
     pairs = pd.DataFrame(
         {name: index[part[name]] for name, index in zip(_NAMES, labels, strict=False)}
     )
-    kind = "binary" if levels is None else "numeric"
-    data = as_observations(
-        pairs, part["value"].to_numpy(), kind=kind, weights=part.get("weight"), allow_one_value=True,
-        **({"classes": (-1, 1)} if levels is None else {}),
-    )  # fmt: skip
+    coding: dict[str, Any] = {"classes": (-1, 1)} if levels is None else {"kind": "numeric"}
+    values, weights = part["value"].to_numpy(), part.get("weight")
+    data = as_observations(pairs, values, weights=weights, allow_one_value=True, **coding)
     block = as_block(without_weightless(data), coded(data.values, levels), by_rows=not transposed)
     everyone, present = (
         (labels[0], data.row_labels) if transposed else (labels[1], data.column_labels)

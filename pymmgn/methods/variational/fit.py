@@ -128,7 +128,8 @@ def _ascent(model: Model, state: State, settings: Settings) -> Ascent:
 def _finish(ascent: Ascent, transposed: bool, converged: bool) -> Fit:
     model, state = ascent.model, ascent.state
     step = -1 if transposed else 1  # Slicing by it turns the fit's two sides into the user's.
-    changes = principal_change(*(state.row_prior, state.column_prior)[::step], uncertainty=1e-6)
+    first, second = (state.row_prior, state.column_prior)[::step]
+    changes = principal_change(first, second, uncertainty=1e-6)
     row_change, column_change = changes[::step]
     handles, row_prior = model.map_rows(state.rows, row_change)
     columns = state.columns.mapped(*column_change)
@@ -152,7 +153,8 @@ def _finish(ascent: Ascent, transposed: bool, converged: bool) -> Fit:
         np.multiply(side.means, signs, out=side.means)
         np.multiply(side.covs, pack(np.outer(signs, signs)), out=side.covs)
     return Fit(
-        *sides,
+        sides[0],
+        sides[1],
         unseen,
         RowPrior.of(priors[0], signs, embedding, counts),
         state.likelihood.thresholds,

@@ -23,8 +23,8 @@ class Posterior(NamedTuple):
         threads.run(
             gaussian_kernels.cell_moments,
             threads.even_spans(len(rows), self.row_covs.shape[1]),
-            *(np.require(cells, np.int32, "CW") for cells in (rows, columns)),
-            *(np.require(array, np.float32, "CW") for array in self),
+            *(np.require(cells, np.int32, ["C", "W"]) for cells in (rows, columns)),
+            *(np.require(array, np.float32, ["C", "W"]) for array in self),
             mean,
             variance,
         )

@@ -1,0 +1,149 @@
+import errno
+import io
+import json
+import pickle
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pymmgn
+from pymmgn import storage
+from pymmgn.io.models import ESTIMATORS
+from pymmgn.links import Probit
+
+# Never rewrite these files: they stand for what users have stored.
+STORED = Path(__file__).parent / "model_files"
+SAMPLE = STORED / "v1" / "OneBitCompletion.pymmgn"
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+@pytest.mark.parametrize("version", range(1, storage.FORMAT_VERSION + 1))
+def test_a_file_of_every_version_opens_whole(version, name):
+    path = STORED / f"v{version}" / f"{name}.pymmgn"
+    expected = json.loads((path.parent / "expected.json").read_text())
+    model = pymmgn.load(path)
+    assert type(model).__name__ == name
+    np.testing.assert_allclose(model.estimate(expected["pairs"]), expected[name], rtol=1e-9)
+    for key, array in storage.read_archive(path)[1].items():
+        if "/" not in key:
+            np.testing.assert_array_equal(getattr(model, key), array)
+
+
+def altered(tmp_path, changes):
+    """The sample file with some members replaced, or removed by None."""
+    with zipfile.ZipFile(SAMPLE) as source, zipfile.ZipFile(tmp_path / "m", "w") as target:
+        for name in source.namelist():
+            content = changes[name](source.read(name)) if changes.get(name) else source.read(name)
+            if changes.get(name, True):
+                target.writestr(name, content)
+    return tmp_path / "m"
+
+
+def header(**values):
+    return {"header.json": lambda text: json.dumps(json.loads(text) | values)}
+
+
+def array(name, change):
+    def replace(content):
+        np.save(file := io.BytesIO(), change(np.load(io.BytesIO(content))))
+        return file.getvalue()
+
+    return {f"{name}.npy": replace}
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        (header(format_version=99), "newer pymmgn"),
+        (header(format="other"), "not a pymmgn model"),
+        (header(estimator="Future"), "does not know"),
+        (header(parameters={"colour": 1}), "damaged"),
+        (header(parameters={"link": "cauchy"}), "damaged"),
+        (header(values={}), "damaged"),
+        ({"header.json": None}, "no header"),
+        ({"V_.npy": None}, "damaged"),
+        (array("row_means_", lambda a: a[:-1]), "wrong shape"),
+        (array("U_", lambda a: a * np.nan), "NaN"),
+        (array("U_", lambda a: a.astype(object)), "pickled"),
+        (array("seen/rows", lambda a: a + 1000), "damaged"),
+        ({"U_.npy": lambda content: content.replace(b"(40, ", b"(99, ")}, "size that it declares"),
+    ],
+)
+def test_a_damaged_or_newer_file_is_named(tmp_path, changes, message):
+    with pytest.raises(pymmgn.ModelFileError, match=message):
+        pymmgn.load(altered(tmp_path, changes))
+
+
+def test_a_pickle_is_not_run(tmp_path):
+    class Touch:
+        def __reduce__(self):
+            return (tmp_path / "ran").touch, ()
+
+    (tmp_path / "m").write_bytes(pickle.dumps(Touch()))
+    for path in (tmp_path / "m", tmp_path / "absent", tmp_path):
+        with pytest.raises(pymmgn.ModelFileError):
+            pymmgn.load(path)
+    assert not (tmp_path / "ran").exists()
+
+
+def mutate(content, rng):
+    content = bytearray(content)
+    if rng.random() < 0.2:
+        return bytes(content[: rng.integers(len(content))])
+    for _ in range(rng.integers(1, 4)):
+        # Headers sit at the start of a member, and the directory at the end of the file.
+        place = int(rng.integers(-min(len(content), 400), min(len(content), 400)))
+        content[place] = rng.choice([rng.integers(256), *b"0129-,"])
+    return bytes(content)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_fuzzed_files_load_and_work_or_are_refused(tmp_path):
+    rng, refused = np.random.default_rng(0), 0
+    members = zipfile.ZipFile(SAMPLE).namelist()
+    for trial in range(600):
+        if trial % 2:  # Inside the ZIP, so that its checksum does not hide the damage.
+            path = altered(tmp_path, {rng.choice(members): lambda content: mutate(content, rng)})
+        else:
+            (path := tmp_path / "m").write_bytes(mutate(SAMPLE.read_bytes(), rng))
+        try:
+            model = pymmgn.load(path)
+        except pymmgn.ModelFileError:
+            refused += 1
+        else:
+            assert model.complete().shape == (40, 30)
+    assert 200 < refused < 600
+
+
+@pytest.mark.parametrize("failure", [KeyboardInterrupt(), OSError(errno.ENOSPC, "No space left")])
+def test_a_failed_save_leaves_the_previous_file(tmp_path, monkeypatch, failure):
+    model, path = pymmgn.load(SAMPLE), tmp_path / "model"
+    path.write_bytes(b"previous")
+
+    def fail(file, *_, **__):
+        file.write(b"half")
+        raise failure
+
+    monkeypatch.setattr(storage.npy, "write_array", fail)
+    with pytest.raises(type(failure)):
+        model.save(path)
+    assert path.read_bytes() == b"previous"
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_saving_keeps_links_and_permissions(tmp_path):
+    (tmp_path / "real").touch(0o600)
+    (tmp_path / "link").symlink_to("real")
+    pymmgn.load(SAMPLE).save(tmp_path / "link")
+    assert (tmp_path / "link").is_symlink()
+    assert (tmp_path / "real").stat().st_mode & 0o777 == 0o600
+    assert pymmgn.load(tmp_path / "real").rank_ == pymmgn.load(SAMPLE).rank_
+
+
+def test_a_parameter_that_is_code_cannot_be_saved(tmp_path):
+    model = pymmgn.load(STORED / "v1" / "MMGN.pymmgn").set_params(link=Probit())
+    with pytest.raises(pymmgn.InputError, match="holds no code"):
+        model.save(tmp_path / "model")
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,186 @@
+"""The kernels and the bound against dense formulas, optimisers and Monte Carlo."""
+
+import numpy as np
+import pytest
+from scipy import optimize, special, stats
+
+from pymmgn.engines import expected
+from pymmgn.methods.variational.axes import principal_change
+from pymmgn.methods.variational.columns import ColumnStepper
+from pymmgn.methods.variational.fit import Settings, _cold_start
+from pymmgn.methods.variational.gaussians import Gaussians, pack, unpack
+from pymmgn.methods.variational.layout import arrange
+from pymmgn.methods.variational.likelihood import Likelihood, predictive_score
+from pymmgn.methods.variational.prior import Moments, PriorFamily
+from pymmgn.methods.variational.start import find_features
+from pymmgn.methods.variational.state import Model
+from pymmgn.observations import as_observations
+
+FAMILIES = [expected.LOGISTIC, expected.PROBIT, expected.ORDINAL]
+NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(4)
+
+
+def log_likelihood(likelihood, y, t):
+    if likelihood.family == expected.ORDINAL:
+        cuts = np.concatenate([[-np.inf], likelihood.thresholds, [np.inf]])
+        return np.log(special.expit(cuts[y + 1] - t) - special.expit(cuts[y] - t))
+    return (special.log_ndtr if likelihood.family == expected.PROBIT else special.log_expit)(y * t)
+
+
+def quadrature(likelihood, y, mean, variance):
+    spread = np.sqrt(variance + expected.VARIANCE_FLOOR)
+    values = [log_likelihood(likelihood, y, mean + node * spread) for node in NODES]
+    return np.average(values, axis=0, weights=WEIGHTS)
+
+
+def prepared(family, rank=2, use_pattern=False, shape=(50, 40)):
+    """Weighted data, as dense arrays too, and an ascent after its first sweep."""
+    rng = np.random.default_rng(family)
+    noisy = rng.normal(size=(shape[0], 2)) @ rng.normal(size=(2, shape[1])) * 1.5
+    noisy += rng.logistic(size=shape)
+    y = np.digitize(noisy, [-2, 0, 1]) if family == expected.ORDINAL else np.where(noisy > 0, 1, -1)
+    weights = rng.uniform(0.5, 2, shape) * (rng.random(shape) < 0.7)
+    kind = "numeric" if family == expected.ORDINAL else "binary"
+    layout = arrange(as_observations(y, kind=kind, weights=weights))
+    model = Model(layout.blocks, find_features(layout.blocks, use_pattern, rng))
+    settings = Settings(family, rank, use_pattern, 0, 1, rng, lambda _: None)
+    return y, weights, _cold_start(model, Likelihood.start(family, layout.totals), rank, settings)
+
+
+def sides(state):
+    """Means and full covariances of the rows, then the columns."""
+    rows = Gaussians.join([part.posterior for part in state.rows])
+    return [
+        (g.means.astype(float), unpack(g.covs, g.size).astype(float)) for g in (rows, state.columns)
+    ]
+
+
+def divergence(means, covs):
+    """The KL divergence from the best common normal prior."""
+    prior = np.atleast_2d(np.cov(means.T, bias=True)) + covs.mean(axis=0)
+    return (len(means) * np.linalg.slogdet(prior)[1] - np.linalg.slogdet(covs)[1].sum()) / 2
+
+
+def dense_bound(likelihood, y, weights, rows, columns):
+    (u, S), (v, T) = rows, columns
+    x = np.column_stack([u[:, 0], np.ones(len(u)), u[:, 1:]])
+    z = np.column_stack([np.ones(len(v)), v])
+    S_x = np.insert(np.insert(S, 1, 0, axis=1), 1, 0, axis=2)
+    T_z = np.pad(T, ((0, 0), (1, 0), (1, 0)))
+    variance = np.einsum("ja,iab,jb->ij", z, S_x, z) + np.einsum("ia,jab,ib->ij", x, T_z, x)
+    variance += np.einsum("iab,jab->ij", S_x, T_z)
+    fit = np.sum(weights * quadrature(likelihood, y, x @ z.T, variance))
+    return fit - divergence(u, S) - divergence(v, T)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_quadrature_kernel_and_its_derivatives(family):
+    rng = np.random.default_rng(0)
+    ordinal = family == expected.ORDINAL
+    y = (rng.integers(0, 4, 101) if ordinal else rng.choice([-1, 1], 101)).astype(np.int8)
+    likelihood = Likelihood.start(family, np.unique(y, return_counts=True)[1].astype(float))
+    mean, variance = rng.normal(0, 2, 101), rng.uniform(0.05, 3, 101)
+    work = np.zeros((expected.WORK_ROWS, 112), np.float32)
+    work[expected.MEAN, :101], work[expected.SQUARE, :101] = mean, mean**2 + variance
+    work[expected.WEIGHT] = 1
+    total = expected.expected(family, likelihood.cuts, y, work) + likelihood.constant
+
+    def value(shift=0.0, widen=0.0):
+        return quadrature(likelihood, y, mean + shift, variance + widen)
+
+    assert total == pytest.approx(value().sum(), rel=1e-6)
+    np.testing.assert_allclose(
+        work[expected.G, :101], (value(1e-4) - value(-1e-4)) / 2e-4, atol=1e-5
+    )
+    bend = (value(0, -1e-4) - value(0, 1e-4)) / 1e-4
+    np.testing.assert_allclose(work[expected.W, :101], bend, atol=1e-5)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("rank", [0, 2, 15])
+def test_plain_sweeps_raise_the_dense_bound_with_no_safeguard(family, rank):
+    y, weights, ascent = prepared(family, rank)
+    model, state, bounds = ascent.model, ascent.state, []
+    stepper = ColumnStepper(model.features.columns)
+    for _ in range(8):
+        bounds.append(dense_bound(state.likelihood, y, weights, *sides(state)))
+        assert state.bound == pytest.approx(bounds[-1], rel=2e-6)  # Single precision.
+        stepper.stop()
+        likelihood = state.likelihood.improved(state.by_level, 1.0)
+        state = model.sweep(state.rows, state.row_prior, stepper.step(state, 1.0), likelihood)
+    assert (np.diff(bounds) > -2e-6 * abs(bounds[-1])).all()
+    assert bounds[-1] > bounds[0]
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_fit_is_a_maximum_of_the_dense_bound(family):
+    y, weights, ascent = prepared(family)
+    ascent.run(1e-9, 400)
+    likelihood, ((u, S), (v, T)) = ascent.state.likelihood, sides(ascent.state)
+    best, rng = dense_bound(likelihood, y, weights, (u, S), (v, T)), np.random.default_rng(0)
+    for _ in range(20):
+        du, dv, dc = (rng.normal(0, 0.01, a.shape) for a in (u, v, likelihood.thresholds))
+        for sign in (-1, 1):
+            moved = Likelihood(family, likelihood.totals, likelihood.thresholds + sign * dc)
+            rows, columns = (u + sign * du, S * (1 + sign * 0.02)), (v + sign * dv, T)
+            assert dense_bound(moved, y, weights, rows, columns) < best
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_bound_is_close_to_a_monte_carlo_elbo(family):
+    """The bound treats each score as normal; sampling the factors does not."""
+    y, weights, ascent = prepared(family)
+    ascent.run(1e-5, 200)
+    rng, posterior = np.random.default_rng(0), sides(ascent.state)
+    draws = []
+    for _ in range(1000):
+        u, v = (
+            mean + np.einsum("iab,ib->ia", np.linalg.cholesky(cov), rng.normal(size=mean.shape))
+            for mean, cov in posterior
+        )
+        t = u[:, :1] + v[:, 0] + u[:, 1:] @ v[:, 1:].T
+        draws.append(np.sum(weights * log_likelihood(ascent.state.likelihood, y, t)))
+    elbo = np.mean(draws) - sum(divergence(*side) for side in posterior)
+    assert ascent.state.bound == pytest.approx(elbo, rel=3e-3)
+
+
+def test_a_change_of_axes_keeps_every_score():
+    y, weights, ascent = prepared(expected.LOGISTIC, rank=3)
+    state = ascent.state
+    row_change, column_change = principal_change(state.row_prior, state.column_prior)
+    rows = ascent.model.map_rows(state.rows, row_change)[0]
+    turned = type(state)(
+        **vars(state) | {"rows": rows, "columns": state.columns.mapped(*column_change)}
+    )
+    after = dense_bound(state.likelihood, y, weights, *sides(turned))
+    assert after == pytest.approx(state.bound, rel=2e-6)
+
+
+def test_the_closed_form_prior_matches_a_numerical_optimum():
+    rng, count, used = np.random.default_rng(0), 60, 4
+    features = np.column_stack([np.ones(count), rng.normal(size=(count, used))])
+    means = rng.normal(size=(count, 2)) + features[:, 1:2] * [1.0, 0.5] + 3
+    posterior = Gaussians.of(means, pack(np.diag([0.2, 0.3])))
+    prior = PriorFamily(features.T @ features).best(Moments.of(posterior, features))
+    basis = np.linalg.qr(features)[0][:, 1:]
+
+    def kl(p):
+        """With the features' coefficients integrated out, the means are one big normal vector."""
+        low, extra = np.array([[p[0], 0], [p[1], p[2]]]), np.array([[p[3], 0], [p[4], p[5]]])
+        within = low @ low.T
+        big = np.kron(np.eye(count), within) + np.kron(basis @ basis.T, extra @ extra.T)
+        density = stats.multivariate_normal(np.tile(p[6:], count), big).logpdf(means.ravel())
+        spread = count * np.trace(np.linalg.solve(within, np.diag([0.2, 0.3])))
+        return spread / 2 - density - count * stats.multivariate_normal(cov=[0.2, 0.3]).entropy()
+
+    best = optimize.minimize(kl, [1, 0, 1, 3, 1, 0.5, 3, 3])
+    assert prior.divergence == pytest.approx(best.fun, abs=1e-4)
+
+
+@pytest.mark.parametrize(("family", "error"), [(expected.PROBIT, 1e-9), (expected.LOGISTIC, 0.012)])
+def test_predictive_probabilities_average_over_the_score(family, error):
+    cdf = special.ndtr if family == expected.PROBIT else special.expit
+    mean, variance = np.meshgrid(np.linspace(-8, 8, 33), [0.01, 0.5, 2, 5])
+    nodes, weights = np.polynomial.hermite_e.hermegauss(120)
+    exact = np.average([cdf(mean + node * np.sqrt(variance)) for node in nodes], 0, weights)
+    np.testing.assert_allclose(cdf(predictive_score(family, mean, variance)), exact, atol=error)

@@ -1,0 +1,106 @@
+"""A local cluster of two worker processes against the single-machine fit."""
+
+import json
+import os
+import signal
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+
+import pymmgn
+from pymmgn.cli import main
+from pymmgn.engines.dask_blocks import DaskBlocks
+
+
+def ratings(m, n, seed=0):
+    rng = np.random.default_rng(seed)
+    theta = rng.normal(size=(m, 2)) @ rng.normal(size=(2, n)) + rng.logistic(size=(m, n))
+    rows, columns = np.nonzero(rng.random((m, n)) < np.linspace(0.1, 0.9, n))
+    stars = 1 + np.digitize(theta[rows, columns], [-2, -0.5, 0.5, 2])
+    frame = pd.DataFrame({"user": [f"u{i}" for i in rows], "item": columns * 3, "stars": stars})
+    return frame.sample(frac=1, random_state=0, ignore_index=True)
+
+
+FRAME = ratings(1600, 150)
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        yield client
+
+
+def assert_same(model, expected):
+    assert model.rank_ == expected.rank_ == 2
+    pd.testing.assert_frame_equal(model.complete(), expected.complete(), rtol=0, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("make", "frame"),
+    [(pymmgn.OneBitCompletion, FRAME), (pymmgn.OrdinalCompletion, ratings(120, 800))],
+    ids=["tall signs", "wide stars"],
+)
+def test_a_cluster_gives_the_single_machine_fit(client, make, frame):
+    model = make().fit(dd.from_pandas(frame, npartitions=5))
+    assert_same(model, make().fit(frame.iloc[:, :2], frame["stars"]))
+    with pytest.raises(pymmgn.InputError, match="exclude_seen=False"):
+        model.recommend()
+
+
+def test_words_gaps_weights_and_repeats(client):
+    frame = FRAME.assign(
+        stars=FRAME["stars"].map({1: "no", 2: "No", 3: "?", 4: "yes", 5: "YES"}),
+        weight=FRAME["item"] % 7 / 3 + 0.5,
+    )
+    spread = dd.from_pandas(pd.concat([frame, frame[:5]], ignore_index=True), npartitions=3)
+    model = pymmgn.OneBitCompletion(3).fit(spread, sample_weight="weight")
+    assert_same(
+        model, pymmgn.OneBitCompletion(3).fit(frame.iloc[:, :2], frame["stars"], frame["weight"])
+    )
+
+
+def test_a_conflict_across_partitions_is_named(client):
+    frame = pd.DataFrame({"a": ["x", "y", "y", "x"], "b": [1, 1, 2, 1], "c": [1, 0, 1, 0]})
+    with pytest.raises(pymmgn.InputError, match="'x'"):
+        pymmgn.OneBitCompletion().fit(dd.from_pandas(frame, npartitions=2))
+
+
+def test_the_command_reads_partitioned_parquet(client, tmp_path, capsys):
+    dd.from_pandas(FRAME, npartitions=4).to_parquet(tmp_path / "parts", write_index=False)
+    command = ["fit", str(tmp_path / "parts"), "--json", "-o", str(tmp_path / "model")]
+    assert main([*command, "--scheduler", client.scheduler.address]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert (result["observed"], result["positive"]) == (
+        len(FRAME),
+        (FRAME["stars"] > FRAME["stars"].mean()).sum(),
+    )
+    assert_same(
+        pymmgn.load(tmp_path / "model"),
+        pymmgn.OneBitCompletion().fit(FRAME.iloc[:, :2], FRAME["stars"]),
+    )
+
+
+def test_the_fit_survives_a_killed_worker(client, monkeypatch):
+    plain, calls, killed = DaskBlocks.map, [], []
+
+    def kill_during_a_sweep(self, function, states, *args):
+        calls.append(function.__name__)
+        if calls.count("_sweep") == 6 and not killed:
+            holder = client.who_has([states[0]])[states[0].key][0]
+            killed.append(client.run(os.getpid, workers=[holder])[holder])
+            os.kill(killed[0], signal.SIGKILL)
+        return plain(self, function, states, *args)
+
+    monkeypatch.setattr(DaskBlocks, "map", kill_during_a_sweep)
+    model = pymmgn.OneBitCompletion().fit(dd.from_pandas(FRAME, npartitions=5))
+    assert killed[0] not in client.run(os.getpid).values()
+    assert_same(model, pymmgn.OneBitCompletion().fit(FRAME.iloc[:, :2], FRAME["stars"]))

@@ -1,0 +1,49 @@
+"""The defaults on real data, beside independent or simpler models."""
+
+import numpy as np
+import pytest
+from sklearn.linear_model import LogisticRegression
+from sklearn.preprocessing import OneHotEncoder
+
+import pymmgn
+from pymmgn import metrics
+from pymmgn.estimators.evaluation import held_out_scores
+
+SENATE = {"row": "icpsr", "column": "rollnumber", "value": "cast_code", "yes": 1, "no": 6}
+FILES = {
+    "voteview-s117/S117_votes.csv": SENATE,
+    "house-votes-84/house-votes-84.data": {},
+    "icar-ability/ability.csv.xz": {},
+    "ml-100k/u.data": {},
+    "filmtrust/ratings.txt": {"duplicates": "last"},
+}
+
+
+@pytest.mark.filterwarnings("ignore::pymmgn.errors.ConvergenceWarning")
+@pytest.mark.parametrize("name", FILES)
+def test_never_worse_than_offsets_or_mmgn(data_path, name):
+    train, test = pymmgn.read(data_path(name), kind="binary", **FILES[name]).split(0.1, 0)
+    encoder = OneHotEncoder(handle_unknown="ignore").fit(train.pairs())
+    offsets = LogisticRegression(max_iter=1000).fit(encoder.transform(train.pairs()), train.values)
+    baseline = offsets.predict_proba(encoder.transform(test.pairs()))[:, 1]
+    ours, paper = (
+        metrics.log_loss(test.values, model.fit(train).estimate(test.pairs()))
+        for model in (pymmgn.OneBitCompletion(), pymmgn.MMGN(ranks=(1, 2, 3), max_iter=60))
+    )
+    assert ours <= min(1.01 * metrics.log_loss(test.values, baseline), paper)
+
+
+@pytest.mark.parametrize(
+    ("make", "kind", "accuracy", "loss"),
+    [
+        (pymmgn.OneBitCompletion, "binary", 0.7535, 0.4995),
+        (pymmgn.OrdinalCompletion, "numeric", 0.758, 0.496),
+    ],
+)
+def test_movielens(data_path, make, kind, accuracy, loss):
+    data = pymmgn.read(data_path("ml-1m/ratings.csv.xz"), kind=kind)
+    train, test = data.split(0.05, 0)
+    scores = held_out_scores(make().fit(train), test, np.mean(data.values))
+    assert scores["accuracy"] >= accuracy
+    assert scores["log_loss"] <= loss
+    assert scores["calibration_error"] <= 0.01
