@@ -151,7 +151,7 @@ _ALL = (
         protocol="ratings",
         overrides={
             "tracenorm": {"solver": "factored", "max_iter": 500, "bounds": 10},
-            "maxnorm": {"bounds": 10},
+            "maxnorm": {"bounds": 10, "steps": 5, "search": "last"},
         },
     ),
     # The paper's supplement holds its settings for these. We did not have it, so these are ours.

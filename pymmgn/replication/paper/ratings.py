@@ -1,15 +1,15 @@
 """Table 1: there is no true matrix, so every parameter is chosen by validation accuracy."""
 
 from collections.abc import Iterator
-from functools import partial
+from itertools import product
 from math import sqrt
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from pymmgn.baselines.common import make_problem
-from pymmgn.baselines.max_norm import cut, descend, schedules
-from pymmgn.baselines.max_norm import solve as max_norm
+from pymmgn.baselines.max_norm import Schedule, cut, descend, schedules
 from pymmgn.baselines.trace_norm_factored import solve_factored
 from pymmgn.core.result import FitResult
 from pymmgn.core.start import Factors
@@ -60,20 +60,22 @@ def _trace_norm(settings: dict[str, Any], instance: Instance) -> Tuned:
 
 
 def _max_norm(settings: dict[str, Any], instance: Instance) -> Tuned:
+    """The paper's grid of ranks and bounds, at the longest step; then the step, at the best pair.
+
+    The paper does not say how the step was chosen without a true matrix.
+    """
     train, held = instance.split()
     grid, stop = schedules(train.shape, settings["steps"]), (settings["tol"], settings["max_iter"])
-    score = partial(accuracy, held)
+    problem = make_problem(train, instance.link)
 
-    def candidates() -> Iterator[tuple]:
-        for rank in instance.ranks:
-            start = instance.first(rank + settings["spare"])
-            for bound in _bounds(settings):
-                fit, schedule = max_norm(
-                    train, start, instance.link, bound, grid, score, *stop, settings["search"]
-                )
-                short = cut(fit, rank)
-                yield score(short.U, short.V), (fit.U, fit.V), rank, bound, schedule
+    def trial(rank: int, bound: float, schedule: Schedule) -> tuple:
+        fit = descend(problem, instance.first(rank + settings["spare"]), bound, schedule, *stop)
+        short = cut(fit, rank)
+        return accuracy(held, short.U, short.V), (fit.U, fit.V), rank, bound, schedule
 
-    _, start, rank, bound, schedule = max(candidates(), key=lambda candidate: candidate[0])
+    pairs = product(instance.ranks, _bounds(settings))
+    best = max((trial(*pair, grid[-1]) for pair in pairs), key=itemgetter(0))
+    others = (trial(*best[2:4], schedule) for schedule in grid[:-1])
+    _, start, rank, bound, schedule = max(best, *others, key=itemgetter(0))
     fit = descend(make_problem(instance.data, instance.link), start, bound, schedule, *stop)
     return cut(fit, rank), {"bound": bound, "tau": schedule.tau}
