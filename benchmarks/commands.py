@@ -1,0 +1,34 @@
+"""How long a person waits for the command, the first time and after that."""
+
+import os
+import subprocess
+import sys
+import tempfile
+
+import numpy as np
+import pandas as pd
+
+import pymmgn
+from benchmarks.harness import ROUNDS, show, spread, timed
+
+COMMANDS = ("fit small.csv", "fit small.csv --method mmgn", "demo", "--help")
+
+
+def wait(command, folder, cache):
+    arguments = [sys.executable, "-m", "pymmgn", *command.split()]
+    environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+    options = {"cwd": folder, "env": environment, "check": True, "capture_output": True}
+    return timed(subprocess.run, arguments, **options)[0]
+
+
+def main():
+    Y, rows = pymmgn.simulate_non_spiky(200, 50, 2, 0.6, sigma=0.2, seed=0).Y, {}
+    cells = np.nonzero(Y)
+    table = pd.DataFrame({"person": cells[0], "question": cells[1], "answer": Y[cells] > 0})
+    with tempfile.TemporaryDirectory() as folder:
+        table.to_csv(f"{folder}/small.csv", index=False)
+        for command in COMMANDS:
+            with tempfile.TemporaryDirectory() as cache:
+                first, *later = (wait(command, folder, cache) for _ in range(1 + ROUNDS))
+            rows[f"pymmgn {command}"] = {"first run, s": first, "later runs, s": spread(later)}
+    show(pd.DataFrame.from_dict(rows, orient="index"))

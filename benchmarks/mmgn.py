@@ -1,0 +1,69 @@
+"""MMGN beside the authors' R package and `r_reference/`, from the same start.
+
+Times are of the fit alone, with the data in memory and the code compiled. R runs in one thread.
+"""
+
+import warnings
+
+import numpy as np
+
+import pymmgn
+from benchmarks.harness import floor_seconds, rounds, show, summary, timed
+from pymmgn.core.start import svd_start
+from pymmgn.errors import MissingExtraError
+from pymmgn.io.datasets import movielens_signs
+from pymmgn.observations import as_observations
+from pymmgn.rcompat.verification import bridge
+
+R_SIDES = {"authors' R package": bridge.authors_package, "r_reference": bridge.r_reference}
+
+
+def simulation():
+    truth = pymmgn.simulate_non_spiky(1000, 1000, 5, 0.8, "probit", 0.18, seed=0)
+    return as_observations(truth.Y), 5, "probit", 0.18
+
+
+def movielens():
+    return movielens_signs().split(0.05, 0)[0], 4, "logistic", 1.0
+
+
+CASES = {
+    "1000 x 1000, rank 5, 80% seen, probit, sigma 0.18": simulation,
+    "MovieLens 1M, rank 4, logistic": movielens,
+}
+
+
+def ours(case, variant, engine="numba"):
+    warnings.simplefilter("ignore", pymmgn.ConvergenceWarning)
+    data, rank, link, sigma = case()
+    arguments = data, rank, link, sigma, variant, svd_start(data, rank)
+    pymmgn.mmgn(*arguments, max_iter=1, engine=engine)
+    seconds, fit = timed(pymmgn.mmgn, *arguments, engine=engine)
+    return {"seconds": seconds, "iterations": fit.n_iter, "objective": fit.objective[-1]}
+
+
+def in_r(case, name):
+    data, rank, link, sigma = case()
+    Y, (U0, V0), side = data.to_sparse().toarray(), svd_start(data, rank), R_SIDES[name]()
+    arguments = {"Y": Y, "ind_omega": (Y != 0).ravel("F"), "sigma": sigma, "R": rank}
+    function = "MMGN_probit" if link == "probit" else "MMGN_logist"
+    seconds, fit = timed(side.call, function, **arguments, U0=U0, V0=V0, build="C")
+    objective = np.ravel(fit["obj"])
+    return {"seconds": seconds, "iterations": len(objective), "objective": objective[-1]}
+
+
+def main():
+    present = []
+    for name, side in R_SIDES.items():
+        try:
+            print(f"{name}: {side().versions}\n")
+            present.append(name)
+        except MissingExtraError as error:
+            print(f"Not run: {name}. {error}\n")
+    for title, case in CASES.items():
+        contestants = {variant: (ours, case, variant) for variant in ("r", "paper", "matlab")}
+        contestants |= {name: (in_r, case, name) for name in present}
+        table, floor = summary(rounds(contestants), "r"), floor_seconds(*case()[:2])
+        table["floors per iteration"] = table["seconds"] / table["iterations"] / floor
+        print(f"{title}. The floor is {1000 * floor:.2f} ms.\n")
+        show(table)
