@@ -1,6 +1,8 @@
 import os
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -29,3 +31,21 @@ def data_path():
         return path
 
     return find
+
+
+@pytest.fixture
+def samples(tmp_path, monkeypatch):
+    """An otherwise empty working folder with the files that the docs' commands name."""
+    rng = np.random.default_rng(0)
+    score = rng.normal(size=(80, 2)) @ rng.normal(size=(2, 40)) * 1.5 + rng.logistic(size=(80, 40))
+    rows, columns = np.nonzero(rng.random(score.shape) < 0.7)
+    pairs = pd.DataFrame(
+        {"person": [f"p{i}" for i in rows], "question": [f"q{j}" for j in columns]}
+    )
+    score = score[rows, columns]
+    monkeypatch.chdir(tmp_path)
+    pairs.assign(answer=np.where(score > 0, "yes", "no")).to_csv("answers.csv", index=False)
+    pairs.assign(stars=1 + np.digitize(score, [-3, -1, 1, 3])).to_csv("ratings.csv", index=False)
+    pairs[score > 0].to_csv("clicks.csv", index=False)
+    pairs[::100].to_csv("pairs.csv", index=False)
+    return tmp_path

@@ -1,0 +1,154 @@
+"""The commands as a person uses them, against the library calls that they stand for."""
+
+import io
+import json
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.image import imread
+
+import pymmgn
+from pymmgn.cli import main
+
+pytestmark = pytest.mark.usefixtures("samples")
+
+
+@pytest.fixture
+def run(capsys):
+    def call(command, status=0):
+        assert main(shlex.split(command)) == status
+        return capsys.readouterr()
+
+    return call
+
+
+def table(text):
+    return pd.read_csv(io.StringIO(text))
+
+
+def test_demo_finds_the_rank_and_draws(run):
+    lines = dict(line.split(": ") for line in run("demo").out.splitlines() if ": " in line)
+    assert lines["Chosen rank"] == "3"
+    assert float(lines["Relative error"]) < 0.15
+    assert imread("pymmgn-demo.png").std() > 0.1
+
+
+@pytest.mark.parametrize("method", ["variational", "mmgn --rank 2 --tol 1e-3"])
+def test_json_counts_the_whole_file_and_scores_the_hold_out(run, method):
+    result = json.loads(
+        run(f"fit answers.csv --method {method} --test-fraction .2 --json -o m").out
+    )
+    frame = pd.read_csv("answers.csv")
+    counts = 80, 40, len(frame), sum(frame["answer"] == "yes"), 2
+    assert tuple(result[k] for k in ("rows", "columns", "observed", "positive", "rank")) == counts
+    test = pymmgn.read("answers.csv").split(0.2, 0)[1]
+    yes, model = test.values > 0, pymmgn.load("m")
+    p = model.estimate(test.pairs())
+    assert model.seen_.nnz == len(frame) - len(test)
+    assert result["accuracy"] == pytest.approx(np.mean((p > 0.5) == yes))
+    assert result["log_loss"] == pytest.approx(-np.log(np.where(yes, p, 1 - p)).mean(), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("fit", "estimate"),
+    [
+        ("answers.csv", "probability"),
+        ("answers.csv --method mmgn --rank 2 --link probit --variant matlab", "probability"),
+        ("ratings.csv --method ordinal", "rating"),
+        ("ratings.csv --method bounded --bounds 1 5 --rank 3", "rating"),
+        ("clicks.csv --method positive-only --rank 3", "score"),
+    ],
+)
+def test_every_method_predicts_recommends_and_plots(run, fit, estimate):
+    run(f"fit {fit} -o m")
+    model, pairs = pymmgn.load("m"), pd.read_csv("pairs.csv")
+    predicted = table(run("predict m pairs.csv").out)
+    assert predicted.columns[:3].tolist() == ["row", "column", estimate]
+    np.testing.assert_array_equal(predicted.iloc[:, :2], pairs)
+    np.testing.assert_allclose(predicted[estimate], model.estimate(pairs))
+    top = table(run("recommend m p3 p1 -k 2").out)
+    pd.testing.assert_frame_equal(top, model.recommend(["p3", "p1"], 2), check_dtype=False)
+    run("plot m")
+    assert imread("pymmgn-plot.png").std() > 0.05
+
+
+def test_predict_defaults_to_the_gaps_and_adds_intervals(run):
+    run("fit answers.csv -o m")
+    run("predict m --interval 0.9 -o gaps.csv")
+    gaps, seen = pd.read_csv("gaps.csv"), pd.read_csv("answers.csv")
+    assert len(gaps) + len(seen) == 80 * 40
+    assert not set(zip(gaps.row, gaps.column, strict=True)) & {(a, b) for a, b, _ in seen.values}
+    assert ((gaps.lower < gaps.probability) & (gaps.probability < gaps.upper)).all()
+
+
+def test_an_unseen_label_is_one_warning_on_standard_error(run):
+    run("fit answers.csv -o m")
+    Path("new.csv").write_text("person,question\np1,q1\nstranger,q1\n")
+    output = run("predict m new.csv --interval 0.9")
+    assert table(output.out)["row"].tolist() == ["p1", "stranger"]
+    assert output.err.count("warning: 1 of 2 pairs") == 1
+
+
+@pytest.mark.filterwarnings("ignore:Glyph")
+def test_labels_are_drawn_as_they_are_written(run):
+    frame = pd.read_csv("answers.csv")
+    frame["question"] = "<$" + frame["question"] + r"\_$&"
+    frame.to_csv("odd.csv", index=False)
+    run("fit odd.csv -o m")
+    run("plot m --kind columns -o map.svg")
+    assert r"\_$&amp;" in Path("map.svg").read_text()
+
+
+def test_calibration_uses_new_answers(run):
+    frame = pd.read_csv("answers.csv")
+    frame[1::2].to_csv("first.csv", index=False)
+    frame[::2].to_csv("second.csv", index=False)
+    run("fit first.csv -o m")
+    assert "--data" in run("plot m --kind calibration", 1).err
+    run("plot m --kind calibration --data second.csv -o c.svg")
+    assert f"Calibration on {len(frame[::2]):,} held-out" in Path("c.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("fit nowhere.csv", "nowhere.csv"),
+        ("fit answers.csv -o answers.csv", "also an input"),
+        ("fit answers.csv -o no/such/m", "does not exist"),
+        ("fit answers.csv --test-fraction 1.5", "--test-fraction"),
+        ("fit answers.csv --rank 0", "--rank"),
+        ("fit answers.csv --method mmgn --rank 500", "at most 40"),
+        ("fit answers.csv --sigma 2", "does not apply"),
+        ("fit answers.csv --seed -1", "--seed"),
+        ("fit answers.csv --threads 0", "thread count"),
+        ("fit clicks.csv", "positive-only"),
+        ("predict answers.csv pairs.csv", "not a pymmgn model"),
+        ("recommend nowhere", "Cannot open"),
+        ("demo -o plot.txt", ".png"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_changes_no_file(run, samples, command, message):
+    before = {path: path.read_bytes() for path in samples.iterdir()}
+    last = run(command, 1).err.splitlines()[-1]
+    assert last.startswith("pymmgn: error: ")
+    assert message in last
+    assert {path: path.read_bytes() for path in samples.iterdir()} == before
+
+
+def test_help_loads_no_heavy_library():
+    command = [sys.executable, "-X", "importtime", "-m", "pymmgn", "fit", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--test-fraction" in done.stdout
+    assert "numpy" not in done.stderr
+
+
+def test_movielens_by_the_papers_method(run, data_path):
+    path = data_path("ml-1m/ratings.csv.xz")
+    result = json.loads(run(f"fit '{path}' --method mmgn --test-fraction 0.05 --json").out)
+    assert (result["observed"], result["positive"]) == (1_000_209, 348_971 + 226_310)
+    assert result["accuracy"] >= 0.737
