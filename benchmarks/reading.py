@@ -1,13 +1,9 @@
 """Time and peak memory of reading ratings files, and of taking in arrays.
 
-    python benchmarks/reading.py                  # 1 and 10 million lines
-    python benchmarks/reading.py --pairs 100e6    # and 100 million pairs from memory
-
-Each case runs in a fresh process. Memory is the peak above the level just before the call, as
-Linux reports it. The ratings are random and in random order, which is the slowest.
+Each case runs once, in a fresh process. Memory is the peak above the level just before the call,
+as Linux reports it. The ratings are random and in random order, which is the slowest.
 """
 
-import argparse
 import re
 import tempfile
 import time
@@ -21,15 +17,15 @@ import pandas as pd
 from pymmgn import read
 from pymmgn.observations import as_observations
 
+COUNTS = (1_000_000, 10_000_000)
+
 
 def random_pairs(count):
     """Distinct int32 pairs that fill a twentieth of a matrix twice as high as wide."""
     rng = np.random.default_rng(0)
     width = int((10 * count) ** 0.5)
     cells = 20 * rng.permutation(count) + rng.integers(0, 20, count, dtype=np.int8)
-    pairs = np.empty((count, 2), dtype=np.int32)
-    pairs[:, 0], pairs[:, 1] = cells // width, cells % width
-    return pairs
+    return np.column_stack(np.divmod(cells, width)).astype(np.int32)
 
 
 def write_ratings(path, count):
@@ -44,10 +40,9 @@ def megabytes(field):
 
 def measure(call, *arguments):
     Path("/proc/self/clear_refs").write_text("5")  # Forget the peak so far.
-    before, wall, cpu = megabytes("VmRSS"), time.perf_counter(), time.process_time()
+    before, start = megabytes("VmRSS"), time.perf_counter()
     call(*arguments)
-    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-    return f"{wall:8.3f} s {cpu:8.3f} CPU s {megabytes('VmHWM') - before:8.0f} MB"
+    return f"{time.perf_counter() - start:.2f} s | {megabytes('VmHWM') - before:.0f} MB"
 
 
 def measure_pairs(count):
@@ -55,30 +50,17 @@ def measure_pairs(count):
     return measure(as_observations, random_pairs(count), y)
 
 
-def measure_dense():
-    return measure(as_observations, np.random.default_rng(0).integers(-1, 2, (1000, 1000)))
-
-
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--lines", type=float, nargs="*", default=[1e6, 1e7])
-    parser.add_argument("--pairs", type=float, nargs="*", default=[1e6])
-    args = parser.parse_args()
+    print("| Input | Time | Peak memory |\n|---|---|---|")
     with (
         tempfile.TemporaryDirectory() as folder,
         ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool,
     ):
 
         def report(name, *job):
-            print(f"{name:<28}{pool.submit(*job).result()}", flush=True)
+            print(f"| {name} | {pool.submit(*job).result()} |", flush=True)
 
-        for count in map(int, args.lines):
+        for count in COUNTS:
             write_ratings(path := Path(folder) / "ratings.csv", count)
-            report(f"CSV, {count:,} lines", measure, read, path)
-        for count in map(int, args.pairs):
-            report(f"{count:,} pairs", measure_pairs, count)
-        report("dense 1000 x 1000", measure_dense)
-
-
-if __name__ == "__main__":
-    main()
+            report(f"CSV of {count:,} lines", measure, read, path)
+        report(f"{COUNTS[-1]:,} pairs in an array", measure_pairs, COUNTS[-1])

@@ -1,7 +1,8 @@
 """Splitting delimited text into cells, in linear time and with the number of every line.
 
 The `csv` module does the splitting, because pandas' parser pads short lines without a word and
-forgets line numbers. Each distinct text is stored once.
+forgets line numbers; pandas takes over past the first lines where neither can matter. Each
+distinct text is stored once.
 """
 
 import csv
@@ -13,12 +14,14 @@ from operator import itemgetter
 import numpy as np
 
 from pymmgn.errors import InputError
+from pymmgn.io import regular
 from pymmgn.io.dialect import COMMENT_MARKS, NAMES, Dialect, has_values, is_value, lines_of, records
 from pymmgn.observations.options import counted, option, shown
 from pymmgn.observations.table import TextTable
 
 _BATCH_CELLS = 1500  # Small enough to stay in the cache and out of the garbage collector's way.
 _HEAD_CELLS = 100_000
+_MOST_FAST_COLUMNS = 200  # pandas has a cost for each column of each block.
 _INVISIBLE = "\0\ufeff\u200b"
 
 
@@ -60,8 +63,18 @@ def split(
         blocks.append(vocabulary.encode([dialect.header], width))
         numbers.append(np.array([dialect.start], dtype=np.int32))
     rows_read, whole, batch = 0, True, max(1, _BATCH_CELLS // width)
+    may_hurry = 1 < len(keep or range(width)) <= _MOST_FAST_COLUMNS
     while whole:
         first = dialect.start + reader.line_num + 1
+        in_head = rows_read * width < _HEAD_CELLS or rows_read < 100
+        if may_hurry and not in_head and not head_only:
+            may_hurry = False
+            if rest := _regular_rest(content, first, dialect, sieve.marks, keep, vocabulary):
+                remaining = sum(map(len, rest))
+                blocks += rest
+                numbers.append(np.arange(first, first + remaining, dtype=np.int32))
+                rows_read += remaining
+                break
         rows: list[list[str]] = []
         try:
             rows.extend(islice(reader, batch))
@@ -77,7 +90,6 @@ def split(
             lines = _first_lines(rows, first)[:-1]
         if sieve.needed(rows):
             rows, lines = sieve.apply(rows, lines)
-        in_head = rows_read * width < _HEAD_CELLS or rows_read < 100
         if keep is None or in_head:  # The header is looked for among all columns.
             blocks.append(vocabulary.encode(rows, width))
         else:
@@ -90,6 +102,28 @@ def split(
         raise InputError("There are no data rows.")
     notes = sieve.finish(rows_read)
     return vocabulary.table(np.concatenate(blocks), np.concatenate(numbers), notes), whole
+
+
+def _regular_rest(
+    content: bytes,
+    first: int,
+    dialect: Dialect,
+    marks: Sequence[str],
+    keep: Sequence[int] | None,
+    vocabulary: Vocabulary,
+) -> list[np.ndarray]:
+    """The codes of the lines from `first` on; nothing if any of them needs a closer look."""
+    columns, blocks = sorted(keep or range(dialect.width)), []
+    for text in regular.blocks_of(content, first - 1):
+        if any(mark.encode() in text for mark in marks):
+            return []
+        if (frame := regular.parse(text, dialect.delimiter, dialect.width, columns)) is None:
+            return []
+        blocks.append(np.zeros((len(frame), dialect.width), dtype=np.int32))
+        for j in columns:
+            codes, words = frame[j].factorize()
+            blocks[-1][:, j] = vocabulary.encode([words.tolist()], len(words))[0][codes]
+    return blocks
 
 
 def _first_lines(rows: list[list[str]], first: int) -> np.ndarray:

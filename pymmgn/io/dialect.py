@@ -15,6 +15,7 @@ from pymmgn.observations.words import GAPS, SIGNS, meaning
 NAMES = {"\t": "tab", ";": "semicolon", "::": "::", ",": "comma", "|": "|", " ": "space"}
 COMMENT_MARKS = ("#", "%", "//", "```")
 
+_QUOTED_LINE = re.compile(r'"[^,;\t]*[,;\t].*"\s*')
 _SAMPLE_LINES = 300
 _SAMPLE_BYTES = 1 << 19
 
@@ -101,7 +102,30 @@ def sniff(content: bytes, delimiter: str | None, comments: bool | None) -> Diale
             header = [above[0].lstrip("#%/ "), *above[1:]]
         else:
             break
+    _check_title(rows[:first], lines, delimiter, width)
+    if width == 1 and all(_QUOTED_LINE.fullmatch(line) for line in plain[-3:]):
+        raise InputError(
+            "Each line is one quoted field, as when a spreadsheet holds the table in a single "
+            "column. Split that column (Text to Columns), and save it again."
+        )
     return Dialect(delimiter, width, start, header, needed, title=first > 0)
+
+
+def _check_title(
+    title: list[tuple[int, list[str]]], lines: list[str], delimiter: str, width: int
+) -> None:
+    """Refuse to skip lines that are data: another table, or this one with another separator."""
+    for mark in dict.fromkeys([delimiter, *(mark for mark in NAMES if mark != " ")]):
+        split = [(at, lines[at].split(None if mark == " " else mark)) for at, _ in title]
+        data = [(at, row) for at, row in split if len(row) > 2 and has_values(row)]
+        if mark == " ":  # Sentences hold numbers too.
+            data = [(at, row) for at, row in data if all(map(is_value, row[2:]))]
+        if len(data) > 2 or (mark != delimiter and any(len(row) == width for _, row in data)):
+            raise InputError(
+                f"Line {data[0][0] + 1} looks like data, but the table below it has {width} "
+                f"{NAMES.get(delimiter, delimiter)}-separated fields a line. Keep one table in "
+                "the file, with one separator, or begin the other lines with #."
+            )
 
 
 def _sample(content: bytes) -> list[str]:

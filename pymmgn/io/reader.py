@@ -24,6 +24,7 @@ from pymmgn.observations.kinds import as_kind
 from pymmgn.observations.layout import Long, plan
 from pymmgn.observations.options import Options, counted, option
 from pymmgn.observations.reading import read_table
+from pymmgn.observations.remarks import remarks
 from pymmgn.observations.sources import convert, from_sparse
 from pymmgn.observations.table import TextTable
 
@@ -202,4 +203,4 @@ def _with_counts(data: Observations, options: Options) -> Observations:
         matrix = data.to_sparse()
         if data.row_labels.equals(data.column_labels) and not (matrix != matrix.T).nnz:
             notes.append(f"Note: every link stands both ways; see {option('undirected', True)}")
-    return replace(data, notes=(*data.notes, *notes))
+    return replace(data, notes=(*data.notes, *notes, *remarks(data)))

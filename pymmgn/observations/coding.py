@@ -211,7 +211,8 @@ def _signs_of_words(
     raise InputError(
         f"The value {shown(word)} at {where} is not {expected} (the values are "
         f"{listed(present, 6)}). Correct it, or name it with {option('missing')}, "
-        f"{option('yes')} or {option('no')}."
+        f"{option('yes')} or {option('no')}"
+        + (f", or leave its column out with {option('ignore')}." if form == "wide" else ".")
     )
 
 

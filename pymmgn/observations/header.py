@@ -69,6 +69,9 @@ class _Candidate:
         self.line, self.options = table.line(at), options
         self.codes, self.words = codes[0], words[codes[0]]
         self.classes, self.numbers, _ = classify(self.words, options)
+        other = (codes != codes[0]).any(axis=1)
+        if other.any() and (self.classes[self.words != ""] == TEXT).all():
+            codes = np.vstack([codes[:1], codes[other]])  # Joined files repeat their header.
         self.body = Profile(Coded(codes[1:], words), options)
         self.recurs = (codes[1:] == codes[0]).any(axis=0) & (self.classes != GAP)
         self.known = np.array([headings.part_of(word) is not None for word in self.words[:50]])
@@ -140,10 +143,10 @@ class _Candidate:
         steps = np.diff(numbers)
         run = (steps == 1).all() and numbers[0] in (0, 1)
         tops, whole_below = self.body.high[columns], not self.body.fractions[columns[0]]
-        if len(columns) <= 4 and whole_below and np.nanmax(tops) > 2 * max(np.nanmin(tops), 1) + 1:
-            # The columns of a long table share no scale, and have no gaps.
-            if not (run and self.body.gaps[columns[:2]].any()):
-                return False
+        # The columns of a long table share no scale, and have no gaps.
+        may_be_long = len(columns) <= 4 and not (run and self.body.gaps[columns[:2]].any())
+        if may_be_long and whole_below and np.nanmax(tops) > 2 * max(np.nanmin(tops), 1) + 1:
+            return False
         new = ~np.isin(numbers, pool)
         whole = (numbers == np.round(numbers)).all()
         if whole and np.mean(pool == np.round(pool)) ** len(numbers) < 0.001 and len(pool) > 5:
@@ -167,12 +170,19 @@ class _Candidate:
         )
 
 
+def _name_a_pivot(below: str, corner: str) -> bool:
+    """pandas puts the name of a pivot table's columns in the corner, and that of its rows below."""
+    return [(headings.part_of(word) or [""])[0] for word in (below, corner)] == ["row", "column"]
+
+
 def _without_subheadings(table: TextTable, options: Options) -> TextTable:
     """Under a header may stand units or a rule, or a survey tool's wording of each question."""
     if table.shape[0] > 1:
         first = [word for word in table.words[table.codes[0]] if word]
         if first and all(map(_UNIT.fullmatch, first)):
             table = table.rows(slice(1, None), _skipped(table, 0, 1, "a rule or the units of"))
+        elif table.names and len(first) == 1 and _name_a_pivot(first[0], table.names[0]):
+            table = replace(table.rows(slice(1, None)), names=[*first, *table.names[1:]])
     count = 0
     while count < min(2, table.shape[0] - 3) and table.shape[1] > 3:
         row = _Candidate(table, count, options)

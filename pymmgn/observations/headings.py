@@ -30,7 +30,11 @@ _RANKS = {
     for heading in group.split()
 }
 _TIMES = re.compile(r"timestamp|time|date|datetime|ts|(start|end|recorded)(date|time)|createdat")
-_TOTALS = re.compile(r"(grand|row|column)?(totals?|sum|mean|average|avg)(score)?")
+_TOTALS = re.compile(
+    r"(grand|row|column)?(totals?|sum|mean|average|avg)(score)?"
+    r"|summe|gesamt|mittelwert|durchschnitt|somme|moyenne|promedio"
+)
+_BACKGROUND = re.compile(r"sex|gender|(comment|remark|note)s?")
 _COUNTERS = re.compile(r"|unnamed0|index|rownames?|rowid|x|no|nr")
 
 
@@ -67,6 +71,11 @@ def is_counter(heading: Any) -> bool:
 
 def is_time(heading: Any) -> bool:
     return _TIMES.fullmatch(_plain(heading)) is not None
+
+
+def is_background(heading: Any) -> bool:
+    """Whether words under this heading, such as "F" or "no", answer none of the questions."""
+    return _BACKGROUND.fullmatch(_plain(heading)) is not None
 
 
 def is_total(heading: Any) -> bool:

@@ -34,7 +34,8 @@ def _refuse_one_value(data: Observations) -> None:
     raise InputError(
         f"The data hold only one value: every observation is {only}, so there is nothing to "
         "tell apart. If only the yeses were recorded, use the positive-only method "
-        "(PositiveOnlyCompletion, or --method positive-only)."
+        "(PositiveOnlyCompletion, or --method positive-only). If a blank or a dash means no, "
+        f"name it with {option('no')}."
     )
 
 

@@ -127,6 +127,11 @@ class _Planner:
         if len(found) > 1 and names is not None:
             raise self.choose("value", found)
         j = found[0]
+        if j + 1 in found and p.is_decimal_part(j + 1) and not p.fractions[j]:
+            raise InputError(
+                f"Columns {j + 1} and {j + 2} look like one number, split at its decimal comma. "
+                f"Save it with semicolons or decimal points, or give {option('value', j + 1)}."
+            )
         if kind != "positive" and p.distinct[j] > _MOST_RATINGS and not p.fractions[j]:
             raise InputError(
                 f"The values would be {column_name(self.table, j)}, but its "
@@ -143,6 +148,9 @@ class _Planner:
         if len(among) == 2:
             return self.two_columns(among, wide)
         a, b, c = among[:3]
+        in_words = not (p.has_values[among[1:]].any() or p.named.any())
+        if in_words and len(among) > 3 + (self.options.kind == "positive"):
+            raise self.no_values(among)
         if self.given and self.given["row"] != a:
             return self.checked(wide)
         texts = [j for j in among if p.is_text[j]]
@@ -159,9 +167,7 @@ class _Planner:
         once = p.distinct_pairs(a, b) >= (0.8 if p.length > 20 else 0.6)
         if p.unlike(b, value) or (p.unlike(a, value) and not self.mostly_unique(a)):
             alike = [j for j in wide.values if j not in (a, b)]
-            survey = (
-                wide.label is not None and len(wide.values) > 2 and p.is_binary[wide.values].all()
-            )
+            survey = wide.label is not None and p.is_binary[wide.values].sum() > 2
             if survey or (len(alike) >= 2 and (self.mostly_unique(a) or many or not once)):
                 return self.checked(wide)
             if p.is_binary[b] and p.is_binary[value]:
@@ -235,9 +241,9 @@ class _Planner:
                     raise self.both()
         if wide.doubtful:
             raise InputError(
-                f"The column(s) {column_names(self.table, wide.doubtful)} hold numbers far from "
-                f"those of the others. Leave them out with {option('ignore')}, or keep them with "
-                f"{option('layout', 'wide')}."
+                f"The column(s) {column_names(self.table, wide.doubtful)} hold numbers unlike "
+                f"those of the others. Leave them out with {option('ignore')}, name a code for a "
+                f"gap with {option('missing')}, or keep them with {option('layout', 'wide')}."
             )
         return self.labelled(wide)
 
@@ -275,6 +281,7 @@ class _Planner:
 
     def no_values(self, among: list[int]) -> InputError:
         p = self.profile
+        among = [j for j in among if not p.is_unique(j)] or among
         texts = p.codes[:, among][p.classes[:, among] == TEXT]
         common = np.argsort(-np.bincount(texts), kind="stable")[: min(6, len(set(texts)))]
         return InputError(

@@ -75,6 +75,11 @@ class Profile:
         column = self.all_numbers[:, j]
         return bool(self.length > 2 and column[0] in (0, 1) and (np.diff(column) == 1).all())
 
+    def is_decimal_part(self, j: int) -> bool:
+        """Whether the column holds what follows the decimal mark in halves and quarters."""
+        column = self.all_numbers[:, j]
+        return bool(np.isin(column[~np.isnan(column)], (0, 5, 25, 50, 75)).all() and self.high[j])
+
     def may_label(self, j: int) -> bool:
         """Whether the column could hold the row or column labels of a long table."""
         if self.is_text[j]:

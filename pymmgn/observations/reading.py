@@ -14,7 +14,7 @@ from pymmgn.observations.container import Observations
 from pymmgn.observations.doubts import check_ratings
 from pymmgn.observations.labels import encode, in_order, label_key
 from pymmgn.observations.layout import Long
-from pymmgn.observations.options import Options, counted, option
+from pymmgn.observations.options import Options, counted, option, shown
 from pymmgn.observations.table import Table, TextTable, column_name, column_names, typed_labels
 from pymmgn.observations.wide import Wide
 
@@ -42,6 +42,10 @@ def _body(table: TextTable, layout: Long | Wide) -> TextTable:
         filled[: len(filled) - filled[::-1].argmax()] = True
     if not filled.all():
         table = table.rows(filled)
+    if label is not None and table.names is not None:
+        columns = [layout.column, layout.value] if isinstance(layout, Long) else layout.values
+        used = [j for j in (label, *columns) if j is not None]
+        table = _without_repeated_headers(table, table.names, used)
     while table.shape[0] > 1:
         last = table.words[table.codes[-1]]
         if not any(headings.is_total(last[j]) for j in (0, label or 0)):
@@ -50,6 +54,17 @@ def _body(table: TextTable, layout: Long | Wide) -> TextTable:
             break  # Someone's name, after all.
         table = table.rows(slice(-1), f"Skipped: {table.line(-1)}, a row of totals")
     return table
+
+
+def _without_repeated_headers(table: TextTable, names: list[Any], columns: list[int]) -> TextTable:
+    """Files that were joined end to end keep the header of each."""
+    at = np.flatnonzero((table.words == names[columns[0]])[table.codes[:, columns[0]]])
+    cells = table.words[table.codes[np.ix_(at, columns)]]
+    at = at[(cells == np.array(names, dtype=object)[columns]).all(axis=1)]
+    if not 0 < len(at) < table.shape[0]:
+        return table
+    note = f"Skipped: {counted(len(at), 'repeat')} of the header, from {table.line(at[0])}"
+    return table.rows(np.delete(np.arange(table.shape[0]), at), note)
 
 
 def _values(table: Table, source: Any, options: Options, place: Place, form: str) -> Values:
@@ -125,9 +140,9 @@ def _read_wide(
     if layout.label is not None:
         positions, labels = _side(table, layout.label)
         row_labels, origin = labels[positions], f"labelled by {column_name(table, layout.label)}"
-    headed = (
-        "named by the header" if table.names is not None else f"numbered from {column_labels[0]}"
-    )
+    headed = f"numbered from {column_labels[0]}"
+    if table.names is not None:
+        headed = f"named by the header, {shown(column_labels[0])} to {shown(column_labels[-1])}"
     notes = [f"Layout: wide; rows {origin}, {counted(n, 'column')} {headed}"]
     chosen = {*layout.values, *layout.ignored, layout.label}
     notes += _ignored(table, layout.ignored, ", unlike the other values")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Any, Protocol
 
 import numpy as np
@@ -114,8 +115,9 @@ class TextTable:
 def typed_labels(typed: Any) -> pd.Index:
     """Labels from a file: integers if all spell one, and otherwise the text as typed."""
     texts = [unguarded(text) for text in typed]
-    if all(is_whole(label_key(text)) for text in texts):
-        return pd.Index([int(label_key(text)) for text in texts], dtype=np.int64)
+    keys = list(takewhile(is_whole, map(label_key, texts)))
+    if len(keys) == len(texts):
+        return pd.Index(list(map(int, keys)), dtype=np.int64)
     return pd.Index(texts)
 
 

@@ -31,6 +31,7 @@ def plan_wide(
         heads = among if len(among) <= 2000 else among[:50] + among[-50:]
         aside = {j for j in heads if headings.is_time(names[j]) or headings.is_total(names[j])}
         aside = {j for j in aside if not profile.is_binary[j]}
+        aside |= {j for j in heads if headings.is_background(names[j]) and _in_words(profile, j)}
         aside |= {j for j in among[:1] if not profile.filled[j] and headings.names_rows(names[j])}
     others = [j for j in among if j != label and j not in aside]
     if label is None and not indexed and others:
@@ -40,6 +41,10 @@ def plan_wide(
     if label is None and not indexed:
         label = _other_label(profile, names, [j for j in others if j not in chosen])
     return Wide(label, values, [j for j in among if j != label and j not in chosen], doubtful)
+
+
+def _in_words(profile: Profile, j: int) -> bool:
+    return bool(profile.texts[j] or set(profile.words[profile.codes[:, j]]) - {""} == {"F"})
 
 
 def _numeric_label(profile: Profile, names: list[Any] | None, among: list[int]) -> int | None:
@@ -114,6 +119,10 @@ def _on_one_scale(p: Profile, among: list[int]) -> tuple[list[int], list[int]]:
                 doubtful = apart  # No clean break, so these may be the large end of some counts.
             else:
                 keep &= ~apart
+        # One column of scores or weights would turn a whole yes/no table into ratings.
+        zero_one = signs & (p.low < p.high)
+        if zero_one.sum() > max(keep.sum() / 2, 1):
+            doubtful |= keep & (5 * (p.filled - p.signs - p.texts) > p.filled) & (p.filled > 3)
     keep = chosen & (keep | (p.filled == 0))
     return np.flatnonzero(keep).tolist(), np.flatnonzero(doubtful).tolist()
 

@@ -28,9 +28,13 @@ _ANSWERS = [
     ("wahr", "falsch"),
     ("vrai", "faux"),
     ("verdadero", "falso"),
+    ("✓", "✗"),
+    ("✔", "✘"),
 ]
 SIGNS = {word: sign for pair in _ANSWERS for word, sign in zip(pair, (1, -1), strict=True)}
-GAPS = frozenset(["", "?", ".", "-", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n"])
+GAPS = frozenset(
+    ["", "?", ".", "na", "n/a", "#n/a", "<na>", "nan", "null", "#null!", "none", "\\n"]
+) | {"-", "--", "\N{EN DASH}", "\N{EM DASH}"}
 
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+\.?|[0-9]*[.,][0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)")
 

@@ -124,7 +124,7 @@ def test_codes_are_not_taken_for_ratings(saved):
     path = saved(long_text([1, 6, 1, 9, 6, 7] * 6))
     with pytest.raises(InputError, match=r"1, 6, 7, 9 look like codes.*yes= and no="):
         read(path)
-    with pytest.raises(InputError, match="the values are 6, 9, 7. Say with no="):
+    with pytest.raises(InputError, match=r"the values are 6, 9, 7. Say with no="):
         read(path, yes=1)
     with pytest.raises(InputError, match="yes= names 2, but"):
         read(path, yes=2, no=6)

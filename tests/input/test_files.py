@@ -76,6 +76,8 @@ WAYS = {
     "units": lambda t: text_of(t).replace("\n", "\n" + "," * (t.shape[1] - 1) + "(stars)\n", 1),
     "code fence": lambda t: f"```csv\n{text_of(t)}```\n",
     "extra column": lambda t: text_of(t.assign(remark="a, b\nc")),
+    "joined files": lambda t: text_of(t[:2]) + text_of(t[2:]),
+    "dashes": lambda t: text_of(t, na_rep="\N{EN DASH}"),
     "gz": lambda t: gzip.compress(text_of(t).encode()),
     "xz": lambda t: lzma.compress(text_of(t).encode()),
     "bz2": lambda t: bz2.compress(text_of(t).encode()),
@@ -107,8 +109,13 @@ def test_a_file_longer_than_its_head(saved):
     lines = [f"{k // 200},{k % 200},{k % 5 + 1},{10**9 + k}\n" for k in range(count)]
     data = read(saved("".join(lines)))
     np.testing.assert_array_equal(data.to_sparse().toarray().ravel(), np.arange(count) % 5 + 1)
-    with pytest.raises(InputError, match="'x' at line 30002, column 3"):
-        read(saved("".join(lines) + '\n9,999,x,"a\nb"\n'))
+    for end, message in [
+        ("9,999,x,5", "'x' at line 30001, column 3"),
+        ('\n9,999,x,"a\nb"\n', "'x' at line 30002, column 3"),
+        ("9,999\n", "Line 30001 has 2 fields"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            read(saved("".join(lines) + end))
 
 
 @pytest.mark.parametrize("layout", TABLES)
@@ -215,10 +222,10 @@ def test_an_archive_of_several_tables(saved, cells):
 
 
 def test_another_code_page_is_asked_for(saved):
-    path = saved("user,item,value\nИван,x,1\nОльга,x,0\n".encode("cp1251"))
+    path = saved("user,item,value\nФидий,x,1\nЮлия,x,0\n".encode("cp1251"))
     with pytest.raises(InputError, match=r"line 2.*encoding="):
         read(path)
-    assert list(read(path, encoding="cp1251").row_labels) == ["Иван", "Ольга"]
+    assert list(read(path, encoding="cp1251").row_labels) == ["Фидий", "Юлия"]
 
 
 HEAD = "user,item,rating\n"
@@ -235,7 +242,11 @@ HEAD = "user,item,rating\n"
         ("1,2\n1,3,1\n2,3,0\n2,4,1\n", "Line . has . fields"),
         (HEAD + 'a,x,1\n"b,x,0\nc,x,1\n', "Line 3 cannot be split.*quotes"),
         (HEAD + "a,x,1\n,x,0\n", "label is missing at line 3, column 'user'"),
-        (HEAD + "a,x,1\nb,x,0\n" + HEAD + "c,x,1\n", "'rating' at line 4"),
+        (HEAD + "a,x,1\nb;x;0\nb;z;1\nc;x;1\nc;z;1\n", "Line 2 looks like data"),
+        ("a,x,1\nb,x,0\nc,x,1\n\n" + "d,1,0,1,1\n" * 5, "Line 1 looks like data"),
+        ('"user,item,rating"\n"a,x,1"\n"b,x,0"\n', "one quoted field"),
+        ("a,x,3,5\na,z,4,0\nb,x,1,5\nb,z,2,0\n", "split at its decimal comma"),
+        ("id,a,b,c\nu,pro,con,pro\nv,con,pro,pro\n", "No column holds numbers or yes/no"),
         ("user;item;rating\na;x;1,5\nb;x;2,5\nc;x;1.000\n", "'1.000' at line 4"),
         ((HEAD + "é,x,1\n").encode() + b"\xe9,z,0\n", "0xe9 on line 3"),
         (gzip.compress(HEAD.encode())[:-9], "cut off"),

@@ -38,6 +38,9 @@ def from_text(text, **options):
         "name,x1,x2,Total\nann,1,0,1\nbob,0,,0\ncy,,1,1\nTotal,1,1,2",
         ",Part A,\nname,x1,x2\nann,1,0\nbob,0,\ncy,,1",
         "Timestamp,Name,x1,x2\n1/2/24 9:00,ann,Yes,No\n1/2/24 9:01,bob,No,\n1/2/24 9:02,cy,,Yes",
+        "name,sex,x1,x2\nann,F,yes,no\nbob,M,no,\ncy,F,,yes",
+        "name,sex,x1,x2\nann,F,✓,✗\nbob,F,✗,\ncy,F,,✓",
+        ",value,value\nitem,x1,x2\nuser,,\nann,1,0\nbob,0,\ncy,,1",
         "name,age,x1,x2\nann,31,1,0\nbob,45,0,\ncy,27,,1",
     ],
 )
@@ -70,6 +73,46 @@ def test_a_survey_export():
     assert list(data.column_labels) == ["Q1", "Q2", "Q3"]
     assert data.to_sparse().toarray()[5].tolist() == [1, -1, 1]
     assert "Ignored: columns 'StartDate', 'Gender', 'Age', 'Comments'" in "\n".join(data.notes)
+
+
+@pytest.mark.parametrize(
+    "extra", [[1, 2, 2, 1, 2, 1], [0, 3, 2, 1, 2, 2], [0.5, 1.25, 1, 0.8, 2, 1]]
+)
+def test_one_column_does_not_turn_answers_into_ratings(extra):
+    answers = (np.arange(1, 7)[:, None] >> np.arange(3)) & 1
+    frame = pd.DataFrame(answers, list("uvwxyz"), list("abc")).assign(extra=extra)
+    with pytest.raises(InputError, match=r"'extra' hold numbers unlike.*ignore="):
+        from_text(frame.to_csv())
+    data = from_text(frame.to_csv(), ignore="extra")
+    np.testing.assert_array_equal(data.to_sparse().toarray(), 2 * answers - 1)
+    assert from_text(frame.to_csv(), layout="wide", threshold=0.7).shape == (6, 4)
+
+
+def test_a_header_of_numbers_is_skipped_where_it_repeats(cells):
+    data = from_text("id,1,2,3\nann,4,5,1\nid,1,2,3\nbob,2,2,5\n")
+    assert list(data.row_labels) == ["ann", "bob"]
+    assert "Skipped: 1 repeat of the header, from line 3" in data.notes
+
+
+@pytest.mark.parametrize("no", ["", "-"])
+def test_a_blank_or_a_dash_can_mean_no(no):
+    text = f"id,a,b,c\nann,x,{no},x\nbob,{no},x,{no}\n"
+    with pytest.raises(InputError, match="If a blank or a dash means no, name it with no="):
+        from_text(text, kind="binary", yes="x")
+    data = from_text(text, yes="x", no=no)
+    assert data.to_sparse().toarray().tolist() == [[1, -1, 1], [-1, 1, -1]]
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        ("id,a,b\nu,1,0\nv,0,1\nSource: us,,\n", "1 row kept with no observation: 'Source: us'"),
+        ("user,item,value\nu,figs,1\nv,FIGS.,0\n", "kept apart, such as 'FIGS.', 'figs'"),
+        ("".join(f"{u},a,1\n{u},b,0\n" for u in [*range(12), "n/a"]), "numbers, except 'n/a'"),
+    ],
+)
+def test_likely_slips_are_in_the_summary(text, note):
+    assert from_text(text).notes[-1].endswith(note)
 
 
 def test_empty_rows_and_columns_are_kept():
@@ -121,7 +164,7 @@ def test_the_named_option_settles_it(text, message, options, shape):
 def test_options_name_columns_by_heading_or_number(cells):
     text = "a,b,c,d\n9,x1,ann,1\n9,x2,ann,0\n9,x1,bob,0\n9,x2,cy,1\n"
     assert cells(from_text(text, row="c", column=2, value="4")) == LONG
-    with pytest.raises(InputError, match="row='e' does not name a column. The columns are 'a',"):
+    with pytest.raises(InputError, match=r"row='e' does not name a column\. The columns are 'a',"):
         from_text(text, row="e")
     assert from_text("id,a,b,c\nu,1,0,1\nv,0,1,1\n", ignore="b").shape == (2, 2)
 

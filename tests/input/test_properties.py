@@ -17,6 +17,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pymmgn import InputError, read
+from pymmgn.io import delimited, regular
 from pymmgn.io.pairs import read_pairs
 from pymmgn.io.writers import write_csv
 from pymmgn.observations.labels import label_key
@@ -169,6 +170,37 @@ def test_damaged_text(cells):
         text = random_table(rng)[0][: rng.choice([12, 40, 150, 600])]
         content = damaged(text.encode(), rng)
         assert is_sound_or_refused(content, cells, **options[seed % len(options)]), content
+
+
+def test_the_fast_parser_agrees_with_the_careful_one(monkeypatch):
+    monkeypatch.setattr(delimited, "_HEAD_CELLS", 0)
+    monkeypatch.setattr(delimited, "_BATCH_CELLS", 300)
+    monkeypatch.setattr(regular, "_BLOCK_BYTES", 150)
+    hurry, hurried = delimited._regular_rest, []
+
+    def watched(*arguments):
+        hurried.append(rest := hurry(*arguments))
+        return rest
+
+    def outcome(content, dialect, road):
+        monkeypatch.setattr(delimited, "_regular_rest", road)
+        try:
+            table, _ = delimited.split(content, dialect, None)
+        except InputError as error:
+            return str(error)
+        return table.words[table.codes].tolist(), table.lines.tolist(), table.notes
+
+    for seed in range(ROUNDS):
+        rng = np.random.default_rng(seed)
+        delimiter = str(rng.choice([",", ";", "\t", " ", "::"]))
+        words = ["1", "007", "7", "1.0", "NA", "nan", "True", "é", '"q"', '""', "\ufeffb"]
+        words += ["", " a"] * (delimiter != " ")
+        lines = [(delimiter.join(row) + "\n").encode() for row in rng.choice(words, (125, 3))]
+        tail = damaged(b"".join(lines[100:]), rng) if seed % 3 else b"".join(lines[100:])
+        content = b"".join(lines[:100]) + tail.decode(errors="ignore").replace("\r", "").encode()
+        dialect = delimited.Dialect(delimiter, 3, 0, None, 3, False)
+        assert outcome(content, dialect, watched) == outcome(content, dialect, lambda *_: []), seed
+    assert ROUNDS / 4 < sum(map(bool, hurried)) < len(hurried)
 
 
 def test_damaged_binary_files(cells):
