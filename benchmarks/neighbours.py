@@ -6,13 +6,8 @@ the whole fit, search included; the memory is the process's peak until then, rea
 `implicit`'s ALS runs if it is installed. The data are by GroupLens (Harper and Konstan, 2015).
 """
 
-import resource
-import sys
-import time
-from concurrent.futures import ProcessPoolExecutor
 from importlib.util import find_spec
 from itertools import product
-from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
@@ -20,6 +15,7 @@ import scipy.sparse as sp
 from threadpoolctl import threadpool_limits
 
 import pymmgn
+from benchmarks.harness import isolated, peak_megabytes, show, timed
 from pymmgn.engines.threads import thread_count
 from pymmgn.observations import as_observations
 from pymmgn.replication.link_scores import measures
@@ -94,11 +90,8 @@ def measure(name):
     train, test = data.split(0.2)
     METHODS[name](as_observations(train.to_sparse()[:60, :60], kind="auto"))
 
-    wall, cpu = time.perf_counter(), time.process_time()
-    fit = METHODS[name](train)
-    row = {"seconds": time.perf_counter() - wall, "CPU seconds": time.process_time() - cpu}
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    row["peak MB"] = peak / 1e6 * (1 if sys.platform == "darwin" else 1024)
+    seconds, fit = timed(METHODS[name], train)
+    row = {"seconds": seconds, "peak MB": peak_megabytes()}
     if name == "bounded":
         return row | {"RMSE": np.sqrt(np.mean((fit.predict(test.pairs()) - test.values) ** 2))}
     U, V, settings = fit
@@ -106,10 +99,8 @@ def measure(name):
     return row | top_quality(U, V, train, test) | {"AUC": auc, "settings": settings}
 
 
-def main() -> None:
+def main():
     names = [name for name in METHODS if "als" not in name or find_spec("implicit")]
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        table = pd.DataFrame(pool.map(measure, names), index=names)
-    print(table.to_string(float_format="{:.4g}".format, na_rep=""))
+    show(pd.DataFrame([isolated(measure, name) for name in names], index=names))
     if len(names) < len(METHODS):
         print("Install `implicit` to compare with its ALS.")
