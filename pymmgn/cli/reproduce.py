@@ -11,7 +11,8 @@ def add_parser(subparsers: Any) -> None:
         "reproduce",
         help="run the MMGN paper's experiments and draw its figures",
         description="Add a row to FOLDER/NAME.csv for each run that is not yet there, then draw "
-        "FOLDER/NAME.png. Stop it at any time: the same command resumes.",
+        "FOLDER/NAME.png and judge the claims in FOLDER/NAME.md. "
+        "Stop it at any time: the same command resumes.",
     )
     add = parser.add_argument
     add("names", nargs="+", metavar="NAME", help="figure-1 to figure-7, table-1, section-4.5, all")
@@ -46,7 +47,8 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from pymmgn import checks
-    from pymmgn.replication.paper import experiments
+    from pymmgn.io.plots import save
+    from pymmgn.replication.paper import experiments, figures, stored, tables
     from pymmgn.replication.runner import table
     from pymmgn.replication.runner.loop import run_experiments
     from pymmgn.replication.runner.schedule import series_of, shortfall
@@ -73,9 +75,16 @@ def run(args: argparse.Namespace) -> int:
         print(f"Added {added} row(s).")
     series = []
     for experiment in chosen:
-        rows, path = table.read(args.output, experiment), table.path_of(args.output, experiment)
-        series += series_of(experiment, rows, args.timed)
-        print(f"{path}: {len(rows)} row(s)")
-    if not args.quick:
-        print(*shortfall(series), sep="\n")
+        results = stored.load(experiment.name, args.output, args.quick)
+        path, report = table.path_of(args.output, experiment), f"{len(results.rows)} row(s)"
+        series += series_of(experiment, results.rows, args.timed)
+        if len(results.rows):
+            save(figures.figure(results), path.with_suffix(".png"))
+            report += f", drawn in {path.stem}.png"
+        if len(results.rows) and not args.quick:
+            path.with_suffix(".md").write_text(tables.verdicts(results) + "\n", encoding="utf-8")
+            report += f" and judged in {path.stem}.md"
+        print(f"{path}: {report}")
+    if not args.quick and (lines := shortfall(series)):
+        print("The minimum still lacks:", *lines, sep="\n  ")
     return 0

@@ -4,7 +4,9 @@ The tolerances were fixed before any stored run. Where the paper has only words,
 the constants below. Its factors of speed are taken as stated, with no allowance.
 """
 
-from pymmgn.replication.paper.experiments import GENERIC, NORMS, SIX
+from typing import NamedTuple
+
+from pymmgn.replication.paper.experiments import GENERIC, METHODS, NORMS, SIX
 from pymmgn.replication.paper.rules import Best, Ratio, Rule, Trend, Value
 
 COMPARABLE = (1 / 1.25, 1.25)
@@ -21,6 +23,31 @@ FIVE = (*GENERIC, *NORMS)
 
 _LOW, _HIGHER = slice(0, 9), slice(9, 27)  # Figure 6's cells at nu = 10, and at 5 and 4.
 _SEARCH = "Our GD and MaxNorm have cheaper searches than the authors'."
+
+
+class Errors(NamedTuple):
+    relative_error: float
+    hellinger: float
+
+
+class Prediction(NamedTuple):
+    percent: float
+    seconds: int
+
+
+FIGURE_7 = {
+    "mmgn": Errors(1.84e-2, 6.30e-4),
+    "tracenorm": Errors(4.93e-2, 1.10e-3),
+    "maxnorm": Errors(5.60e-2, 9.55e-4),
+}
+TABLE_1 = {
+    "mmgn": Prediction(74.2, 670),
+    "gd": Prediction(74.4, 3360),
+    "lbfgs": Prediction(74.0, 22500),
+    "manopt": Prediction(74.1, 4080),
+    "tracenorm": Prediction(75.0, 12000),
+    "maxnorm": Prediction(74.0, 64100),
+}
 
 
 def _groups(metric: str, *groups: int) -> tuple[str, ...]:
@@ -85,7 +112,8 @@ CLAIMS: dict[str, tuple[Rule, ...]] = {
     "figure-5": (
         Best("The held-out log-likelihood is highest at the true rank",
              "log_likelihood", FOUR + TRACE, +1, 4),
-        Best("The relative error is lowest at the true rank", "relative_error", FOUR + TRACE, -1, 4),
+        Best("The relative error is lowest at the true rank",
+             "relative_error", FOUR + TRACE, -1, 4),
         Value("Share of LBFGS's log-likelihoods that round to minus infinity at ranks 11 and 12",
               "rounds_to_minus_infinity", ("lbfgs",), (1, 1), 0.5, "mean", [10, 11],
               note="In the authors' arithmetic; ours stays finite."),
@@ -122,9 +150,11 @@ CLAIMS: dict[str, tuple[Rule, ...]] = {
     ),
     "figure-7": (
         Value("Relative error of MMGN, TraceNorm and MaxNorm", "relative_error", MMGN + NORMS,
-              (1.84e-2, 4.93e-2, 5.60e-2), 0.25, note="The paper has one draw."),
+              [paper.relative_error for paper in FIGURE_7.values()], 0.25,
+              note="The paper has one draw."),
         Value("Hellinger distance of MMGN, TraceNorm and MaxNorm", "hellinger", MMGN + NORMS,
-              (6.30e-4, 1.10e-3, 9.55e-4), 0.25, note="The paper has one draw."),
+              [paper.hellinger for paper in FIGURE_7.values()], 0.25,
+              note="The paper has one draw."),
         Ratio("MMGN has the lowest relative error in each range of true scores",
               _groups("relative_error", 0, 1, 2, 3, 4), NORMS, MMGN, ABOVE),
         Ratio("Beyond 2.5 in magnitude, MaxNorm's relative error is well above TraceNorm's",
@@ -136,17 +166,13 @@ CLAIMS: dict[str, tuple[Rule, ...]] = {
     ),
     "table-1": (
         *(
-            Value(f"Accuracy of {label}, in percent", "percent", (method,), (paper,), 0.5,
-                  absolute=True)
-            for method, label, paper in zip(
-                SIX,
-                ("MMGN", "GD", "LBFGS", "Manopt", "TraceNorm", "MaxNorm"),
-                (74.2, 74.4, 74.0, 74.1, 75.0, 74.0),
-                strict=True,
-            )
+            Value(f"Accuracy of {METHODS[method].label}, in percent", "percent", (method,),
+                  (paper.percent,), 0.5, absolute=True)
+            for method, paper in TABLE_1.items()
         ),
         Ratio("Both norms take over 10 times as long as MMGN",
-              TIME, NORMS, MMGN, (10, None), note="Our TraceNorm works on factors. " + _SEARCH),
+              TIME, NORMS, MMGN, (10, None),
+              note="Our TraceNorm works on factors, and our MaxNorm tries few steps."),
         Ratio("GD, LBFGS and Manopt take at least 5 times as long as MMGN",
               TIME, GENERIC, MMGN, (5, None), note=_SEARCH),
     ),

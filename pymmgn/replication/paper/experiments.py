@@ -4,8 +4,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pymmgn import checks
+from pymmgn.links import Link, make_link
 
 REPLICATES = 20
+# The true scores at which Figure 7 cuts the matrix into groups.
+VALUE_CUTS = (-2.5, -0.5, 0.5, 2.5)
 
 
 @dataclass(frozen=True)
@@ -18,7 +21,7 @@ class Method:
 
 
 _GD = {"tol": 1e-4, "max_iter": 100}
-_MAX_NORM = {"tol": 1e-4, "max_iter": 1000, "steps": 50}
+_MAX_NORM = {"tol": 1e-4, "max_iter": 1000, "steps": 50, "search": "screened", "spare": 1}
 _NBMF = {"tol": 1e-5, "max_iter": 2000}
 METHODS = {
     "mmgn": Method("MMGN", 0.3, {"variant": "matlab", "tol": 1e-4, "max_iter": 100, "alpha0": 1}),
@@ -26,9 +29,9 @@ METHODS = {
     "lbfgs": Method("LBFGS", 1.0, {"tol": 1e-6, "max_iter": 1000}),
     "manopt": Method("Manopt", 5.0, {"tol": 1e-6, "max_iter": 1000}),
     "tracenorm": Method("TraceNorm", 3.0, {"tol": 1e-3, "max_iter": 1000}),
-    "maxnorm": Method("MaxNorm", 25.0, _MAX_NORM | {"search": "screened", "spare": 1}),
+    "maxnorm": Method("MaxNorm", 25.0, _MAX_NORM),
     "gd-plain": Method("GD, plain search", 4.0, _GD | {"search": "plain"}),
-    "maxnorm-plain": Method("MaxNorm, plain search", 70.0, _MAX_NORM | {"search": "plain", "spare": 1}),
+    "maxnorm-plain": Method("MaxNorm, plain search", 70.0, _MAX_NORM | {"search": "plain"}),
     "logistic-pca": Method("logisticPCA", 3.0, {"tol": 1e-5, "max_iter": 1000}),
     "nbmf": Method("NBMF-MM", 8.0, _NBMF | {"gaps": "no"}),
     "nbmf-skip": Method("NBMF-MM, gaps skipped", 5.0, _NBMF | {"gaps": "skip"}),
@@ -53,6 +56,9 @@ class Design:
     max_spikiness: float | None = None
     ranks: tuple[int, ...] = (1, 2, 3, 4, 5)
 
+    def make_link(self) -> Link:
+        return make_link(self.link, self.sigma)
+
 
 @dataclass(frozen=True)
 class Cell:
@@ -75,6 +81,10 @@ class Experiment:
     protocol: str = "choose rank"
     overrides: dict[str, dict[str, Any]] = field(default_factory=dict)
     quick: bool = False
+
+    @property
+    def heading(self) -> str:
+        return self.name.replace("-", " ").capitalize()
 
     def settings(self, method: str) -> dict[str, Any]:
         return METHODS[method].settings | self.overrides.get(method, {})

@@ -7,7 +7,7 @@ import numpy as np
 
 from pymmgn.core.start import Factors, svd_start
 from pymmgn.io.datasets import movielens_signs
-from pymmgn.links import Link, make_link
+from pymmgn.links import Link
 from pymmgn.observations import Observations, as_observations
 from pymmgn.replication.paper.experiments import Design
 from pymmgn.simulate import simulate_non_spiky, simulate_spiky
@@ -43,7 +43,7 @@ class Instance:
 @lru_cache(maxsize=1)
 def draw(design: Design, seed: int, with_test: bool = False) -> Instance:
     """Designs that differ only in `rho` or `sigma` get the same true matrix from one seed."""
-    link, theta, test = make_link(design.link, design.sigma), None, None
+    link, theta, test = design.make_link(), None, None
     if design.true_rank is None:
         data = _movielens()
     else:

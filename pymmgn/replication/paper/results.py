@@ -45,8 +45,13 @@ class Results:
             return pd.Series(dtype=float)
         return rows[metric].dropna().astype(float)
 
-    def counts(self, method: str, metric: str = "cpu_seconds") -> list[int]:
-        return [len(self.values(metric, method, k)) for k in range(len(self.experiment.cells))]
+    def coverage(self, method: str) -> str:
+        """How many replicates the method has in each cell, as text."""
+        cells = range(len(self.experiment.cells))
+        counts = [count for k in cells if (count := len(self.values("seed", method, k)))]
+        if len(counts) == len(cells):
+            return span(counts)
+        return f"{span(counts)} in {len(counts)} of {len(cells)} cells" if counts else "not run"
 
     @cached_property
     def _series(self) -> dict[tuple, pd.DataFrame]:

@@ -15,13 +15,10 @@ from pymmgn.engines.threads import serial_blas, use_threads
 from pymmgn.errors import NumericalError
 from pymmgn.metrics import hellinger_distance, relative_error, spikiness
 from pymmgn.replication.paper import ratings
-from pymmgn.replication.paper.experiments import METHODS, Cell, Design, Experiment
+from pymmgn.replication.paper.experiments import METHODS, VALUE_CUTS, Cell, Design, Experiment
 from pymmgn.replication.paper.instances import Instance, draw
 from pymmgn.replication.paper.solvers import choose_rank, gives_probabilities, solver
 from pymmgn.replication.paper.stopwatch import Stopwatch
-
-# The true scores at which Figure 7 cuts the matrix into groups.
-VALUE_CUTS = (-2.5, -0.5, 0.5, 2.5)
 
 # Fits to MovieLens take many more iterations, and the two norms have a second grid.
 _RATINGS_COST = {"tracenorm": 60.0, "maxnorm": 15.0, "manopt": 3.0}
@@ -49,6 +46,14 @@ class Run:
             return self.cell.design.true_rank
         return self.cell.given_rank
 
+    @property
+    def recorded_settings(self) -> dict[str, Any]:
+        """The method's settings, and those of the design that have no column."""
+        design, settings = self.cell.design, self.settings
+        if not self.given_rank:
+            settings["ranks"] = [design.ranks[0], design.ranks[-1]]
+        return settings | ({"max_spikiness": design.max_spikiness} if design.max_spikiness else {})
+
     def guess_seconds(self) -> float:
         design = self.cell.design
         size = design.m * design.n / 1e6
@@ -74,7 +79,7 @@ def execute(run: Run, only_rank: int | None = None) -> dict[str, Any]:
         "seed": run.seed,
         **{k: v for k, v in asdict(design).items() if k not in ("ranks", "max_spikiness")},
         "given_rank": run.given_rank,
-        "settings": _json(run.settings | _design_settings(run)),
+        "settings": _json(run.recorded_settings),
     }
     with use_threads(1), serial_blas, np.errstate(all="ignore"):
         _compile(run.method, design.link, max(design.ranks))
@@ -133,14 +138,6 @@ def _measure(
         details["relative_error"] = [relative_error(estimate[p], theta[p]) for p in parts]
         details["hellinger"] = [hellinger_distance(probabilities[p], truth[p]) for p in parts]
     return measures | {"details": _json(details)}
-
-
-def _design_settings(run: Run) -> dict[str, Any]:
-    design = run.cell.design
-    settings: dict[str, Any] = (
-        {} if run.given_rank else {"ranks": [design.ranks[0], design.ranks[-1]]}
-    )
-    return settings | ({"max_spikiness": design.max_spikiness} if design.max_spikiness else {})
 
 
 def _json(value: dict[str, Any]) -> str:

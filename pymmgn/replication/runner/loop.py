@@ -1,5 +1,6 @@
 """The runner: hands out runs, and writes each row as it comes back."""
 
+import json
 import math
 import time
 from collections.abc import Sequence
@@ -7,6 +8,8 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from pymmgn import checks
 from pymmgn.errors import InputError, PymmgnError
@@ -45,7 +48,7 @@ def run_experiments(
     deadline, added = time.monotonic() + seconds, 0
     with ExitStack() as stack:
         files = {e.name: stack.enter_context(table.appending(folder, e)) for e in experiments}
-        series = [s for e in experiments for s in series_of(e, table.read(folder, e), timed)]
+        series = [s for e in experiments for s in series_of(e, _earlier_rows(folder, e), timed)]
         wanted = [s for s in series if not methods or s.method in methods]
         schedule = Schedule(wanted, replicates, minimum_only)
         pool, slots = stack.enter_context(
@@ -81,6 +84,21 @@ def run_experiments(
     if failure:
         raise failure
     return added
+
+
+def _earlier_rows(folder: Path, experiment: Experiment) -> pd.DataFrame:
+    rows, cells = table.read(folder, experiment), {cell.label: cell for cell in experiment.cells}
+    for cell, method, settings in rows[["cell", "method", "settings"]].drop_duplicates().values:
+        known = cell in cells and method in experiment.methods
+        if (
+            not known
+            or json.loads(settings) != Run(experiment, cells[cell], method, 0).recorded_settings
+        ):
+            raise InputError(
+                f"{table.path_of(folder, experiment)} holds runs of {method} at {cell} with other "
+                "settings than this version's. Move it away."
+            )
+    return rows
 
 
 def _row(run: Run) -> dict[str, Any]:

@@ -49,7 +49,10 @@ def read(folder: Path, experiment: Experiment) -> pd.DataFrame:
         if newest > FORMAT_VERSION:
             raise InputError(f"{path} has format version {newest}, from a newer pymmgn. Upgrade.")
         source.seek(0)
-        rows = pd.read_csv(source, dtype=COLUMNS, float_precision="round_trip")[list(COLUMNS)]
+        # Through text, because the parser of older pandas can miss a float's last bit.
+        floats = {name: float for name, kind in COLUMNS.items() if kind is float}
+        rows = pd.read_csv(source, dtype=COLUMNS | dict.fromkeys(floats, object))
+        rows = rows[list(COLUMNS)].astype(floats)
     except InputError:
         raise
     except (KeyError, ValueError) as error:

@@ -1,0 +1,40 @@
+"""The verdict on each of the paper's claims, from whatever rows there are."""
+
+from pymmgn.replication.paper.claims import CLAIMS
+from pymmgn.replication.paper.results import Results, span
+from pymmgn.replication.paper.rules import Rule
+from pymmgn.replication.runner.schedule import series_of
+from pymmgn.replication.verdicts import Claim, verdict
+
+_MOST_NAMED = 3
+
+
+def judge(results: Results) -> list[Claim]:
+    return [judge_rule(rule, results) for rule in CLAIMS[results.experiment.name]]
+
+
+def judge_rule(rule: Rule, results: Results) -> Claim:
+    """A claim is "not run" until all its parts have rows, and provisional below their minimum."""
+    experiment, parts = results.experiment, list(rule.parts(results))
+    known = [part for part in parts if part.count]
+    ours, outcome, notes = rule.ours(parts) if known else "", "not run", []
+    if len(known) < len(parts):
+        lacking = "a run clear of other load" if rule.about_time else "rows"
+        notes.append(f"{len(parts) - len(known)} of {len(parts)} parts lack {lacking}.")
+    else:
+        holds = [part.holds for part in parts]
+        outcome = "reproduced" if sum(holds) >= rule.needed(len(parts)) else verdict(holds)
+        short = {(s.method, s.cell) for s in series_of(experiment, results.rows) if s.missing}
+        uses = {(method, experiment.cells[cell]) for part in parts for method, cell in part.uses}
+        if short & uses:
+            notes.append("Provisional.")
+    if known:
+        notes.append(f"Replicates: {span([part.count for part in known])}.")
+    misses = list(dict.fromkeys(part.name for part in known if not part.holds))
+    if misses and len(parts) > 1:
+        more = f" and {len(misses) - _MOST_NAMED} more" if len(misses) > _MOST_NAMED else ""
+        notes.append(f"Misses: {'; '.join(misses[:_MOST_NAMED])}{more}.")
+    note = " ".join([*notes, rule.note]).strip()
+    return Claim(
+        experiment.heading, rule.claim, rule.paper(), ours, rule.tolerance(), outcome, note
+    )

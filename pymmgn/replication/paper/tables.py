@@ -1,0 +1,83 @@
+"""An experiment's rows as Markdown tables."""
+
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+
+from pymmgn.replication.paper.claims import FIGURE_7, TABLE_1
+from pymmgn.replication.paper.experiments import METHODS
+from pymmgn.replication.paper.judge import judge
+from pymmgn.replication.paper.results import Results, span
+from pymmgn.replication.verdicts import Claim
+
+
+def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(
+        "| " + " | ".join(str(cell).replace("|", "\\|") for cell in line) + " |" for line in lines
+    )
+
+
+def claims_table(claims: Iterable[Claim]) -> str:
+    return markdown(
+        ["Claim", "Paper", "Ours", "Tolerance", "Verdict", "Notes"],
+        ([c.claim, c.paper, c.ours, c.tolerance, f"*{c.verdict}*", c.note] for c in claims),
+    )
+
+
+def verdicts(results: Results) -> str:
+    return claims_table(judge(results))
+
+
+def medians(results: Results, metric: str = "relative_error", form: str = ".2e") -> str:
+    """A measure's median in each cell, with the number of replicates in brackets."""
+    methods = results.experiment.methods
+
+    def entry(method: str, cell: int) -> str:
+        values = results.values(metric, method, cell)
+        return f"{values.median():{form}} ({len(values)})" if len(values) else "not run"
+
+    return markdown(
+        ["Cell", *(METHODS[method].label for method in methods)],
+        (
+            [cell.label, *(entry(method, k) for method in methods)]
+            for k, cell in enumerate(results.experiment.cells)
+        ),
+    )
+
+
+def figure_7(results: Results) -> str:
+    """Figure 7's overall errors beside the paper's."""
+    rows = []
+    for method, paper in FIGURE_7.items():
+        error, distance = (results.values(metric, method, 0) for metric in paper._fields)
+        rows.append([
+            METHODS[method].label, len(error),
+            f"{paper.relative_error:.2e}", _spread(error, ".2e"),
+            f"{paper.hellinger:.2e}", _spread(distance, ".2e"),
+        ])  # fmt: skip
+    header = ["Relative error, paper", "Ours", "Hellinger distance, paper", "Ours"]
+    return markdown(["Method", "Draws", *header], rows)
+
+
+def table_1(results: Results) -> str:
+    """Table 1 beside the paper's, whose times are from another machine and language."""
+    rows = []
+    for method, paper in TABLE_1.items():
+        percent, rank, seconds = (
+            results.values(metric, method, 0) for metric in ("percent", "rank", "seconds")
+        )
+        timed = f"{_spread(seconds, '.0f')}; {len(seconds)} timed" if len(seconds) else "not timed"
+        rows.append([
+            METHODS[method].label, len(percent), f"{paper.percent:.1f}", _spread(percent, ".2f"),
+            _spread(rank, "g"), f"{paper.seconds:,}", timed,
+        ])  # fmt: skip
+    header = ["Accuracy (%), paper", "Ours", "Our rank", "Seconds, paper", "Ours"]
+    return markdown(["Method", "Splits", *header], rows)
+
+
+def _spread(values: pd.Series, form: str) -> str:
+    if values.empty:
+        return "not run"
+    extent = f" ({span(list(values), form)})" if values.nunique() > 1 else ""
+    return f"{values.median():{form}}{extent}"
