@@ -1,19 +1,16 @@
 """Time and peak memory of reading ratings files, and of taking in arrays.
 
-Each case runs once, in a fresh process. Memory is the peak above the level just before the call,
-as Linux reports it. The ratings are random and in random order, which is the slowest.
+Each case runs once, in a fresh process. The ratings are random and in random order, which is the
+slowest.
 """
 
-import re
 import tempfile
-import time
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.harness import isolated, peak_megabytes, show, timed
 from pymmgn import read
 from pymmgn.observations import as_observations
 
@@ -34,15 +31,9 @@ def write_ratings(path, count):
     frame.to_csv(path, index=False)
 
 
-def megabytes(field):
-    return int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1000
-
-
 def measure(call, *arguments):
-    Path("/proc/self/clear_refs").write_text("5")  # Forget the peak so far.
-    before, start = megabytes("VmRSS"), time.perf_counter()
-    call(*arguments)
-    return f"{time.perf_counter() - start:.2f} s | {megabytes('VmHWM') - before:.0f} MB"
+    before = peak_megabytes()
+    return {"seconds": timed(call, *arguments)[0], "peak MB before the call": before}
 
 
 def measure_pairs(count):
@@ -51,16 +42,10 @@ def measure_pairs(count):
 
 
 def main():
-    print("| Input | Time | Peak memory |\n|---|---|---|")
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool,
-    ):
-
-        def report(name, *job):
-            print(f"| {name} | {pool.submit(*job).result()} |", flush=True)
-
+    rows = {}
+    with tempfile.TemporaryDirectory() as folder:
         for count in COUNTS:
             write_ratings(path := Path(folder) / "ratings.csv", count)
-            report(f"CSV of {count:,} lines", measure, read, path)
-        report(f"{COUNTS[-1]:,} pairs in an array", measure_pairs, COUNTS[-1])
+            rows[f"CSV of {count:,} lines"] = isolated(measure, read, path)
+    rows[f"{COUNTS[-1]:,} pairs in an array"] = isolated(measure_pairs, COUNTS[-1])
+    show(pd.DataFrame(rows).T[["seconds", "peak MB before the call", "peak MB"]])
