@@ -10,11 +10,9 @@ import math
 import numpy as np
 from numpy import float32, ndarray
 
-from pymmgn.engines.jit import inline, kernel
+from pymmgn.engines.jit import inline, inner
 from pymmgn.engines.link_kernels import probit_terms
-from pymmgn.engines.special import polynomial
-
-LOGISTIC, PROBIT, ORDINAL = range(3)
+from pymmgn.engines.simd import aligned_zeros, polynomial
 
 # Added to every variance, so that dividing by the standard deviation is safe in single precision.
 VARIANCE_FLOOR = float32(1e-4)
@@ -81,7 +79,7 @@ def _combine(a: tuple, b: tuple, c: tuple, d: tuple, deviation: float32) -> tupl
     return value, g, max(spread, _ZERO) / deviation
 
 
-@kernel
+@inner
 def _logistic_terms(
     count: int, z: ndarray, s: ndarray, share: ndarray, value: ndarray, g: ndarray, w: ndarray
 ) -> None:
@@ -93,7 +91,7 @@ def _logistic_terms(
         g[p], w[p] = share[p] * terms[1], share[p] * terms[2]
 
 
-@kernel
+@inner
 def _probit_terms(
     count: int, z: ndarray, s: ndarray, share: ndarray, value: ndarray, g: ndarray, w: ndarray
 ) -> None:
@@ -105,13 +103,23 @@ def _probit_terms(
         g[p], w[p] = share[p] * terms[1], share[p] * terms[2]
 
 
-@kernel
-def expected(family: int, cuts: ndarray, y: ndarray, work: ndarray) -> float:
+def work_for(starts: ndarray) -> ndarray:
+    """A `work` array that holds the longest row."""
+    length = -(-np.diff(starts).max(initial=1) // PADDING) * PADDING
+    work = aligned_zeros((WORK_ROWS, length), float32)
+    work[WEIGHT] = 1
+    return work
+
+
+@inner
+def expected(cuts: ndarray | None, probit: bool | None, y: ndarray, work: ndarray) -> float:
     """From the `MEAN`, `SQUARE` and `WEIGHT` of `work`, fill `G` and `W` and return the sum.
 
-    `y` holds signs, or for `ORDINAL` levels from 0, with level `l` between `cuts[l]` and
+    `y` holds signs, or with `cuts`, levels from 0, with level `l` between `cuts[l]` and
     `cuts[l + 1]`. Its log-probability is `log F(t - lower) + log F(upper - t)`, plus a constant
     that is left to the caller; `G_UPPER` and `W_UPPER` keep the second term's part.
+
+    The first two arguments are None where they do not apply, so that each family compiles alone.
     """
     count = -(-len(y) // PADDING) * PADDING
     mean, square, weight, g, w = work[MEAN], work[SQUARE], work[WEIGHT], work[G], work[W]
@@ -119,7 +127,7 @@ def expected(family: int, cuts: ndarray, y: ndarray, work: ndarray) -> float:
     for p in range(count):
         s[p] = math.sqrt(max(square[p] - mean[p] * mean[p], _ZERO) + VARIANCE_FLOOR)
         value[p] = z[p] = share[p] = _ZERO
-    if family == ORDINAL:
+    if cuts is not None:
         g_upper, w_upper, top = work[G_UPPER], work[W_UPPER], len(cuts) - 2
         for p in range(len(y)):
             z[p], share[p] = mean[p] - cuts[np.uint8(y[p])], weight[p] * float32(y[p] > 0)
@@ -133,7 +141,7 @@ def expected(family: int, cuts: ndarray, y: ndarray, work: ndarray) -> float:
     else:
         for p in range(len(y)):
             z[p], share[p] = float32(y[p]) * mean[p], weight[p]
-        if family == LOGISTIC:
+        if probit is None:
             _logistic_terms(count, z, s, share, value, g, w)
         else:
             _probit_terms(count, z, s, share, value, g, w)

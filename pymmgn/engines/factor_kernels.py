@@ -8,11 +8,11 @@ are padded as `simd` describes.
 import numpy as np
 from numpy import ndarray
 
-from pymmgn.engines.jit import kernel
-from pymmgn.engines.simd import Lanes, at, load, store, total, zeros
+from pymmgn.engines.jit import bare_kernel
+from pymmgn.engines.simd import Lanes, at, four_at, lane, load, store, total, totals, zeros
 
 
-@kernel
+@bare_kernel
 def scores(
     first: int, last: int, starts: ndarray, index: ndarray,
     own: ndarray, other: ndarray, out: ndarray, lanes: Lanes,
@@ -24,7 +24,7 @@ def scores(
             result[p] = total(row * load(other, neighbours[p], lanes))
 
 
-@kernel
+@bare_kernel
 def pair_scores(
     first: int, last: int, rows: ndarray, columns: ndarray,
     U: ndarray, V: ndarray, out: ndarray,
@@ -38,7 +38,7 @@ def pair_scores(
         out[p] = score
 
 
-@kernel
+@bare_kernel
 def project(
     first: int, last: int, starts: ndarray, index: ndarray,
     own: ndarray, other: ndarray, own_step: ndarray | None, other_step: ndarray,
@@ -69,29 +69,31 @@ def project(
     return squares
 
 
-@kernel
+@bare_kernel
 def gather(first: int, last: int, x: ndarray, position: ndarray, out: ndarray) -> None:
     """`out = x[position]`; the span counts entries."""
     for p in range(first, last):
         out[np.uint64(p)] = at(x, at(position, p))
 
 
-@kernel
+@bare_kernel
 def row_systems(
     first: int, last: int, starts: ndarray, index: ndarray,
     other: ndarray, x: ndarray, grams: ndarray, gradient: ndarray, lanes: Lanes,
 ) -> None:  # fmt: skip
-    """Each row's block of `J' J` and of `J' x`.
-
-    `grams[i]` has the rank, rounded up to a multiple of 4, as its height.
-    """
-    width, height = len(lanes), grams.shape[1]
+    """Each row's block of `J' J` and of `J' x`."""
+    width, rank = len(lanes), grams.shape[1]
     for i in range(first, last):
-        even, odd = zeros(other, lanes), zeros(other, lanes)
+        # The block's last row goes with the gradient; the others four at a time, in registers.
+        a = even = odd = zeros(other, lanes)
         for p in range(starts[i], starts[i + 1]):
-            even, odd = odd, even + load(other, at(index, p), lanes) * at(x, p)
+            j = at(index, p)
+            neighbour = load(other, j, lanes)
+            even, odd = odd, even + neighbour * at(x, p)
+            a += neighbour * at(other, j * width + rank - 1)
         store(gradient, i, even + odd)
-        for k in range(0, height, 4):
+        store(grams, i * rank + rank - 1, a)
+        for k in range(0, rank - 1, 4):
             a = b = c = d = zeros(other, lanes)
             for p in range(starts[i], starts[i + 1]):
                 j = at(index, p)
@@ -100,45 +102,61 @@ def row_systems(
                 b += neighbour * at(other, j * width + k + 1)
                 c += neighbour * at(other, j * width + k + 2)
                 d += neighbour * at(other, j * width + k + 3)
-            store(grams, i * height + k, a)
-            store(grams, i * height + k + 1, b)
-            store(grams, i * height + k + 2, c)
-            store(grams, i * height + k + 3, d)
+            store(grams, i * rank + k, a)
+            store(grams, i * rank + k + 1, b)
+            if k + 2 < rank:
+                store(grams, i * rank + k + 2, c)
+            if k + 3 < rank:
+                store(grams, i * rank + k + 3, d)
 
 
-@kernel
+@bare_kernel
 def gauss_seidel(
-    first: int, last: int, starts: ndarray, index: ndarray,
-    own: ndarray, other: ndarray, own_step: ndarray, other_step: ndarray,
-    grams: ndarray, x: ndarray, visit: ndarray, lanes: Lanes,
+    first: int, last: int, starts: ndarray, index: ndarray, own: ndarray, other: ndarray,
+    grams: ndarray, x: ndarray, visit: ndarray, known: ndarray, sign: float, lanes: Lanes,
 ) -> float:  # fmt: skip
-    """One pass of coordinate descent over `own_step`; returns the largest `norm * change**2`.
+    """One pass of coordinate descent over `own`'s steps; returns the largest `norm * change**2`.
 
-    No residual is stored: a row recomputes its gradient, then updates it by its block of `J' J`.
-    Taking the gradient from that block too would square the condition number.
+    Here each row of a factor is followed by its step, to share a cache line. No residual is stored:
+    a row's gradient is `known` plus `sign` times the sum over its entries, and is then updated by
+    its block of `J' J`. Taking it from that block too would square the condition number.
     """
-    height, rank = grams.shape[1], visit.shape[1]
-    gradient = np.empty(len(lanes))
-    largest = 0.0
+    rank, largest = visit.shape[1], 0.0
     for i in range(first, last):
         wanted = False
         for k in range(rank):
             wanted |= visit[i, k]
         if not wanted:
             continue
-        row, row_step = load(own, i, lanes), load(own_step, i, lanes)
-        even, odd = zeros(own, lanes), zeros(own, lanes)
-        for p in range(starts[i], starts[i + 1]):
-            j = at(index, p)
-            neighbour = load(other, j, lanes)
-            fitted = total(row_step * neighbour + row * load(other_step, j, lanes))
-            even, odd = odd, even + neighbour * (at(x, p) - fitted)
-        pull = even + odd
+        pull = load(known, i, lanes)
+        if sign:
+            row, step = load(own, 2 * i, lanes), load(own, 2 * i + 1, lanes)
+            even = odd = zeros(own, lanes)
+            rest = starts[i + 1] - (starts[i + 1] - starts[i]) % 4
+            for p in range(starts[i], rest, 4):  # Four at a time share the sums across lanes.
+                e, f = 2 * at(index, p), 2 * at(index, p + 1)
+                g, h = 2 * at(index, p + 2), 2 * at(index, p + 3)
+                a, b = load(other, e, lanes), load(other, f, lanes)
+                c, d = load(other, g, lanes), load(other, h, lanes)
+                residuals = four_at(x, p) - totals(
+                    step * a + row * load(other, e + 1, lanes),
+                    step * b + row * load(other, f + 1, lanes),
+                    step * c + row * load(other, g + 1, lanes),
+                    step * d + row * load(other, h + 1, lanes),
+                )
+                even = even + a * lane(residuals, 0) + c * lane(residuals, 2)
+                odd = odd + b * lane(residuals, 1) + d * lane(residuals, 3)
+            for p in range(rest, starts[i + 1]):
+                e = 2 * at(index, p)
+                a = load(other, e, lanes)
+                fitted = total(step * a + row * load(other, e + 1, lanes))
+                even, odd = odd, even + a * (at(x, p) - fitted)
+            pull += (even + odd) * sign
         for k in range(rank):
             if visit[i, k]:
-                store(gradient, 0, pull)
-                change = gradient[k] / grams[i, k, k]
-                own_step[i, k] += change
-                pull -= load(grams, i * height + k, lanes) * change
-                largest = max(largest, gradient[k] * change)
+                slope = lane(pull, k)
+                change = slope / grams[i, k, k]
+                own[i, 1, k] += change
+                pull -= load(grams, i * rank + k, lanes) * change
+                largest = max(largest, slope * change)
     return largest

@@ -13,31 +13,30 @@ import math
 import numpy as np
 from numpy import ndarray
 
-from pymmgn.engines.jit import inline, kernel
-from pymmgn.engines.simd import at, load, store
+from pymmgn.engines.jit import bare_kernel, inner
+from pymmgn.engines.simd import aligned_zeros, at, load, store
 
 WIDTH = 16
 _DOUBLES = (0,) * 8
 
 
-@inline
+def profile_length(size: int) -> int:
+    return profile_blocks.py_func(size)[1] * WIDTH
+
+
+def square_scratch(size: int) -> ndarray:
+    """Room for a matrix, and for two vectors below it."""
+    return aligned_zeros((size + 2, -(-size // 8) * 8))
+
+
+@inner
 def profile_blocks(size: int) -> tuple[int, int]:
     """The vectors taken by a profile's mean, and by all of it, for `size = K + 1`."""
     mean = size // WIDTH + 1
     return mean, mean + -(-((size + 1) * (size + 2) // 2) // WIDTH)
 
 
-@kernel
-def profile_length(size: int) -> int:
-    return profile_blocks(size)[1] * WIDTH
-
-
-@kernel
-def square_scratch(size: int) -> ndarray:
-    return np.zeros((size + 1, -(-size // 8) * 8))
-
-
-@kernel
+@inner
 def write_profile(mean: ndarray, cov: ndarray, out: ndarray) -> None:
     size = len(mean)
     second = out[profile_blocks(size)[0] * WIDTH :]
@@ -52,7 +51,7 @@ def write_profile(mean: ndarray, cov: ndarray, out: ndarray) -> None:
             second[np.uint64(first + h)] = at(cov, first + h) + scale * at(mean, h)
 
 
-@kernel
+@inner
 def write_coefficients(mean: ndarray, cov: ndarray, out: ndarray) -> None:
     """What a neighbour's profile is multiplied by to give the score's mean and mean square."""
     size = len(mean)
@@ -67,7 +66,7 @@ def write_coefficients(mean: ndarray, cov: ndarray, out: ndarray) -> None:
         second[first + k] = at(cov, first + k) + scale * scale
 
 
-@kernel
+@inner
 def invert(matrix: ndarray, size: int) -> float:
     """Invert in place by Gauss-Jordan; return the log-determinant, NaN unless positive definite."""
     blocks = matrix.shape[1] // 8
@@ -81,21 +80,21 @@ def invert(matrix: ndarray, size: int) -> float:
             logarithm, product = logarithm + math.log(product), 1.0
         # Adding one here makes the elimination below leave the inverse's entries in column k.
         matrix[k, k] = pivot + 1.0
-        factors = matrix[size]
+        factors, inverse = matrix[size], 1.0 / pivot
         for h in range(size):
-            factors[h] = at(matrix, h * 8 * blocks + k) / pivot
+            factors[h] = at(matrix, h * 8 * blocks + k) * inverse
         factors[k] = 0.0
         for b in range(blocks):
             row = load(matrix, k * blocks + b, _DOUBLES)
             for h in range(size):
                 place = h * blocks + b
                 store(matrix, place, load(matrix, place, _DOUBLES) - row * at(factors, h))
-            store(matrix, k * blocks + b, row * (1.0 / pivot))
-        matrix[k, k] = 1.0 / pivot
+            store(matrix, k * blocks + b, row * inverse)
+        matrix[k, k] = inverse
     return logarithm + math.log(product)
 
 
-@kernel
+@inner
 def log_determinant(cov: ndarray, size: int, scratch: ndarray) -> float:
     for k in range(size):
         for h in range(k + 1):
@@ -103,7 +102,7 @@ def log_determinant(cov: ndarray, size: int, scratch: ndarray) -> float:
     return invert(scratch, size)
 
 
-@kernel
+@inner
 def newton(
     statistics: ndarray, precision: ndarray, prior_mean: ndarray, mean: ndarray,
     step: ndarray, cov: ndarray, scratch: ndarray,
@@ -111,7 +110,7 @@ def newton(
     """Write the Newton `step` from `mean`, and the new `cov`; return its log-determinant."""
     size = len(mean)
     second = statistics[profile_blocks(size)[0] * WIDTH :]
-    last, gradient = size * (size + 1) // 2, np.empty(size)
+    last, gradient = size * (size + 1) // 2, scratch[size + 1]
     for k in range(size):
         for h in range(k + 1):
             scratch[k, h] = scratch[h, k] = at(second, k * (k + 1) // 2 + h) + precision[k, h]
@@ -131,7 +130,7 @@ def newton(
     return -logarithm
 
 
-@kernel
+@inner
 def divergence(
     mean: ndarray, cov: ndarray, logdet: float, precision: ndarray, prior_mean: ndarray
 ) -> float:
@@ -145,28 +144,38 @@ def divergence(
     return 0.5 * (trace - logdet)
 
 
-@kernel
+@bare_kernel
 def profiles(first: int, last: int, means: ndarray, covs: ndarray, out: ndarray) -> None:
     for j in range(first, last):
         write_profile(means[j], covs[j], out[j])
 
 
-@kernel
 def log_determinants(covs: ndarray, size: int) -> ndarray:
-    out, scratch = np.empty(len(covs)), square_scratch(size)
-    for j in range(len(covs)):
-        out[j] = log_determinant(covs[j], size, scratch)
+    _log_determinants(covs, size, square_scratch(size), out := np.empty(len(covs)))
     return out
 
 
-@kernel
+@bare_kernel
+def _log_determinants(covs: ndarray, size: int, scratch: ndarray, out: ndarray) -> None:
+    for j in range(len(covs)):
+        out[j] = log_determinant(covs[j], size, scratch)
+
+
 def newton_steps(
-    first: int, last: int, statistics: ndarray, precision: ndarray, prior_means: ndarray,
-    means: ndarray, steps: ndarray, covs: ndarray, logdets: ndarray, reach: ndarray,
-) -> None:  # fmt: skip
+    first: int, last: int, statistics: ndarray, precision: ndarray, *rest: ndarray
+) -> None:
     """`newton` for each column; `reach` is the root mean square by which it moves the scores."""
+    _newton_steps(first, last, square_scratch(len(precision)), statistics, precision, *rest)
+
+
+@bare_kernel
+def _newton_steps(
+    first: int, last: int, scratch: ndarray, statistics: ndarray, precision: ndarray,
+    prior_means: ndarray, means: ndarray, steps: ndarray, covs: ndarray, logdets: ndarray,
+    reach: ndarray,
+) -> None:  # fmt: skip
     size = means.shape[1]
-    scratch, offset = square_scratch(size), profile_blocks(size)[0] * WIDTH
+    offset = profile_blocks(size)[0] * WIDTH
     for j in range(first, last):
         step, second = steps[j], statistics[j, offset:]
         logdets[j] = newton(
@@ -181,7 +190,7 @@ def newton_steps(
         reach[j] = math.sqrt(max(square, 0.0) / (second[0] + 1e-30))
 
 
-@kernel
+@bare_kernel
 def cell_moments(
     first: int, last: int, rows: ndarray, columns: ndarray, row_means: ndarray, row_covs: ndarray,
     column_means: ndarray, column_covs: ndarray, unseen_means: ndarray, unseen_covs: ndarray,

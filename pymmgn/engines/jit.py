@@ -1,4 +1,4 @@
-"""The two ways in which this package compiles a function."""
+"""The ways in which this package compiles a function."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,17 +6,35 @@ from typing import Any
 import numba
 
 # Fused multiply-adds are allowed; reordering sums or assuming finite values is not.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+}
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: bool) -> Any:
     """Compile on first use, release the GIL, and cache on disk where a folder is writable."""
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        return numba.njit(cache=True, **_OPTIONS, **options)(function)
     except RuntimeError:  # Numba found nowhere to write.
-        return numba.njit(**_OPTIONS)(function)
+        return numba.njit(**_OPTIONS, **options)(function)
+
+
+def bare_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that allocates nothing, and so needs no reference counts.
+
+    It compiles sooner, and its threads do not contend for the counts of the arrays they share.
+    """
+    return kernel(function, _nrt=False)
+
+
+def inner(function: Callable[..., Any], **options: bool) -> Any:
+    """A function that only kernels call. It allocates nothing."""
+    return numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS, **options)(function)
 
 
 def inline(function: Callable[..., Any]) -> Any:
-    """A helper of kernels, merged into its callers so that their loops vectorise."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    """An `inner` function merged into its callers, so that their loops vectorise."""
+    return inner(function, forceinline=True)

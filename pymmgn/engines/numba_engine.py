@@ -1,26 +1,23 @@
 """The tuned engine: threaded, vectorised passes that never form `J` or anything m x n."""
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from pymmgn.engines import factor_kernels as kernels
 from pymmgn.engines import link_kernels, threads
+from pymmgn.engines.base import Coordinates
+from pymmgn.engines.descent import (
+    OverEntries,
+    OverGaps,
+    Sides,
+    gap_sides_of,
+    is_well_conditioned,
+    sides_of,
+)
 from pymmgn.engines.simd import aligned_zeros, lanes_for, padded
 from pymmgn.links import Link
 from pymmgn.observations import Observations
-
-
-class _Side(NamedTuple):
-    """The observations grouped by the rows of one factor."""
-
-    own: slice
-    other: slice
-    starts: np.ndarray
-    neighbours: np.ndarray
-    position: np.ndarray | None  # Of each entry in column-major order, if that differs.
-    spans: list[threads.Span]
 
 
 class NumbaEngine:
@@ -35,15 +32,12 @@ class NumbaEngine:
         self.wide_spans = list(zip(cuts, [*cuts[1:], data.shape[1]], strict=True))
 
     @cached_property
-    def sides(self) -> tuple[_Side, _Side]:
-        position = np.arange(len(self.data), dtype=np.min_scalar_type(-max(len(self.data), 2**31)))
-        by_row = self.data.to_sparse(position).tocsr()
-        starts, index = by_row.indptr.astype(np.int64), by_row.indices.astype(np.int32, copy=False)
-        U, V = slice(None, self.m), slice(self.m, None)
-        return (
-            _Side(U, V, starts, index, by_row.data, threads.balanced_spans(starts)),
-            _Side(V, U, self.starts, self.data.rows, None, self.spans),
-        )
+    def sides(self) -> Sides:
+        return sides_of(self.data.to_sparse())
+
+    @cached_property
+    def gap_sides(self) -> Sides | None:
+        return gap_sides_of(self.data.to_sparse())
 
     def scores(self, Z: np.ndarray) -> np.ndarray:
         t = np.empty(len(self.data))
@@ -85,8 +79,11 @@ class NumbaJacobian:
     def bidiagonalize(self, e: np.ndarray, u: np.ndarray, keep: float) -> tuple[np.ndarray, float]:
         return self._project(e, u, keep)
 
-    def coordinates(self, x: np.ndarray) -> "NumbaCoordinates":
-        return NumbaCoordinates(self, x)
+    def coordinates(self, x: np.ndarray) -> Coordinates:
+        gaps = self.engine.gap_sides
+        if gaps and all(is_well_conditioned(self.Z[side.own, : self.rank]) for side in gaps):
+            return OverGaps(gaps, self.Z, self.adjoint(x))
+        return OverEntries(self.engine.sides, self.Z, self.rank, x)
 
     def _project(
         self, e: np.ndarray | None, u: np.ndarray | None, keep: float
@@ -106,37 +103,3 @@ class NumbaJacobian:
         for rows, _ in parts[1:]:
             out[:m] += rows
         return np.ascontiguousarray(out[:, : self.rank]), sum(part[1] for part in parts) ** 0.5
-
-
-class NumbaCoordinates:
-    def __init__(self, jacobian: NumbaJacobian, x: np.ndarray) -> None:
-        self._sides, self._Z, self._lanes = jacobian.engine.sides, jacobian.Z, jacobian.lanes
-        rank, (count, width) = jacobian.rank, self._Z.shape
-        self._step = aligned_zeros((count, width))
-        self._gradient = aligned_zeros((count, width))
-        self._grams = aligned_zeros((count, -(-rank // 4) * 4, width))
-        self._targets = []
-        for own, other, starts, index, position, spans in self._sides:
-            targets = x
-            if position is not None:
-                targets = np.empty_like(x)
-                threads.run(kernels.gather, threads.even_spans(len(x)), x, position, targets)
-            self._targets.append(targets)
-            threads.run(
-                kernels.row_systems, spans, starts, index,
-                self._Z[other], targets, self._grams[own], self._gradient[own], self._lanes,
-            )  # fmt: skip
-        self.step = self._step[:, :rank]
-        self.first_gradient = self._gradient[:, :rank]
-        self.norms = self._grams.diagonal(axis1=1, axis2=2)[:, :rank].copy()
-
-    def sweep(self, visit: np.ndarray) -> float:
-        Z, step, largest = self._Z, self._step, [0.0]
-        for side, targets in zip(self._sides, self._targets, strict=True):
-            own, other, starts, index, _, spans = side
-            if visit[own].any():
-                largest += threads.run(
-                    kernels.gauss_seidel, spans, starts, index, Z[own], Z[other], step[own],
-                    step[other], self._grams[own], targets, visit[own], self._lanes,
-                )  # fmt: skip
-        return max(largest)

@@ -8,6 +8,7 @@ is part of its Numba type: each kernel is compiled, and cached, once per width.
 Nothing here checks bounds. Kernels get their indices from validated `Observations`.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -22,6 +23,8 @@ from numpy.typing import DTypeLike
 Lanes = tuple[int, ...]
 
 _CACHE_LINE = 64
+_HUGE_PAGE = 1 << 21
+_FUSE = ("contract",)
 
 # Callers leave out the first argument of an intrinsic, which type checkers do not know.
 _primitive: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
@@ -33,10 +36,15 @@ def lanes_for(rank: int, narrowest: int = 4) -> Lanes:
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> np.ndarray:
-    """Zeros that start on a cache line; a vector load that straddles two costs double."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + _CACHE_LINE, dtype=np.uint8)
-    skip = -raw.ctypes.data % _CACHE_LINE
+    """Zeros that start on a cache line; a vector load that straddles two costs double.
+
+    A large table is read at random, so it gets whole huge pages, which NumPy asks for from 4 MB.
+    """
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    unit = _HUGE_PAGE if size >= _HUGE_PAGE // 2 else _CACHE_LINE
+    raw = np.empty((-(-size // unit) + 1) * unit, dtype=np.uint8)
+    skip = -raw.ctypes.data % unit
+    raw[skip : skip + size] = 0
     return raw[skip : skip + size].view(dtype).reshape(shape)
 
 
@@ -99,6 +107,29 @@ def at(_: Any, array: Any, position: Any) -> Any:
 
 
 @_primitive
+def four_at(_: Any, array: Any, position: Any) -> Any:
+    """`array.flat[position : position + 4]`, as a vector."""
+    vector = Vector(array.dtype, 4)
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, array, *args)
+        pointer = builder.bitcast(address, context.get_value_type(vector).as_pointer())
+        return builder.load(pointer, align=4)
+
+    return vector(array, types.intp), build
+
+
+@_primitive
+def lane(_: Any, vector: Any, position: Any) -> Any:
+    """`vector[position]`."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.extract_element(*args)
+
+    return vector.dtype(vector, types.intp), build
+
+
+@_primitive
 def load(_: Any, array: Any, row: Any, lanes: Any) -> Any:
     """The `row`-th run of `len(lanes)` numbers in `array`."""
     vector = Vector(array.dtype, len(lanes))
@@ -119,6 +150,21 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
         builder.store(args[2], _row_address(context, builder, signature, args, value), align=4)
 
     return types.none(array, row, value), build
+
+
+@_primitive
+def prefetch(_: Any, array: Any, position: Any) -> Any:
+    """Start fetching the cache line of `array.flat[position]`, which may be out of bounds."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        offset = context.cast(builder, args[1], position, types.intp)
+        address = _address(context, builder, array, args[0], offset)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        to_read, keep, data = map(cgutils.int32_t, (0, 3, 1))
+        builder.call(function, [builder.bitcast(address, cgutils.voidptr_t), to_read, keep, data])
+
+    return types.none(array, position), build
 
 
 @_primitive
@@ -167,6 +213,27 @@ def totals(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     return Vector(a.dtype, 4)(a, b, c, d), build
 
 
+@_primitive
+def polynomial(_: Any, series: Any, x: Any) -> Any:
+    """Sum an even number of terms, lowest power first, as two Horner chains that overlap.
+
+    It is written out here because, for some processors, LLVM would not unroll a loop over the
+    terms, and then could not vectorise the loop around it.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def fused(a: Any, b: Any, c: Any) -> Any:
+            return builder.fadd(builder.fmul(a, b, flags=_FUSE), c, flags=_FUSE)
+
+        terms, square = cgutils.unpack_tuple(builder, args[0]), builder.fmul(args[1], args[1])
+        even, odd = terms[-2:]
+        for k in range(len(terms) - 4, -1, -2):
+            even, odd = fused(even, square, terms[k]), fused(odd, square, terms[k + 1])
+        return fused(odd, args[1], even)
+
+    return series.dtype(series, series.dtype), build
+
+
 def _define(symbol: Callable[..., Any], instruction: str) -> None:
     """Give vectors an arithmetic operator; a scalar operand applies to every lane."""
 
@@ -188,7 +255,7 @@ def _define(symbol: Callable[..., Any], instruction: str) -> None:
             _broadcast(context, builder, value, given, signature.return_type)
             for value, given in zip(args, signature.args, strict=True)
         )
-        return getattr(builder, instruction)(left, right, flags=("contract",))
+        return getattr(builder, instruction)(left, right, flags=_FUSE)
 
 
 for _symbol, _instruction in (

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from pymmgn.engines.jit import inline
+from pymmgn.engines.simd import polynomial
 
 _LN2_HIGH = 0.6931471803691238  # Its low bits are zero, so multiples of it are exact.
 _LN2_LOW = 1.9082149292705877e-10
@@ -27,17 +28,6 @@ _TAIL_SERIES = (
     -6.740161179772032e-08, -7.068045653980906e-09, 9.268659037027118e-09, 1.322102962781694e-09,
     -7.842796363635921e-10, -1.4191921893580604e-10,
 )  # fmt: skip
-
-
-@inline
-def polynomial(series: tuple[float, ...], x: float) -> float:
-    """Sum an even number of terms, lowest power first, as two Horner chains that overlap."""
-    square = x * x
-    even, odd = series[-2], series[-1]
-    for k in range(len(series) - 4, -1, -2):
-        even = even * square + series[k]
-        odd = odd * square + series[k + 1]
-    return even + odd * x
 
 
 @inline

@@ -4,55 +4,46 @@ The entries of row `i` are `starts[i]` to `starts[i + 1]`, and `index` gives the
 `weights` is empty when all are 1. For profiles and statistics, see `gaussian_kernels`.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy import float32, ndarray
 
 from pymmgn.engines import expected as terms
 from pymmgn.engines import gaussian_kernels as gaussian
 from pymmgn.engines.gaussian_kernels import WIDTH, profile_blocks
-from pymmgn.engines.jit import kernel
-from pymmgn.engines.simd import at, load, store, totals, zeros
+from pymmgn.engines.jit import bare_kernel, inline, inner
+from pymmgn.engines.simd import aligned_zeros, at, load, prefetch, store, totals, zeros
 
 _LANES = (0,) * WIDTH
 _HALVINGS = 5
+# The columns' tables outgrow the cache, so each pass asks for them this many neighbours early.
+_AHEAD = 8
 
 
-@kernel
-def _aligned(count: int) -> ndarray:
-    raw = np.zeros(count + WIDTH, float32)
-    skip = -np.int64(raw.ctypes.data) % 64 // 4
-    return raw[skip : skip + count]
+@inline
+def _four_dots(
+    places: ndarray, p: int, table: ndarray, coefficients: ndarray, first: int, last: int
+) -> Any:
+    """Dot vectors `first` to `last` of the profiles of four neighbours."""
+    e, f, g, h = at(places, p), at(places, p + 1), at(places, p + 2), at(places, p + 3)
+    q = p + _AHEAD
+    w, x, y, z = at(places, q), at(places, q + 1), at(places, q + 2), at(places, q + 3)
+    a = b = c = d = zeros(table, _LANES)
+    for k in range(first, last):
+        prefetch(table, (w + k) * WIDTH)
+        prefetch(table, (x + k) * WIDTH)
+        prefetch(table, (y + k) * WIDTH)
+        prefetch(table, (z + k) * WIDTH)
+        own = load(coefficients, k, _LANES)
+        a += own * load(table, e + k, _LANES)
+        b += own * load(table, f + k, _LANES)
+        c += own * load(table, g + k, _LANES)
+        d += own * load(table, h + k, _LANES)
+    return totals(a, b, c, d)
 
 
-@kernel
-def _work_for(starts: ndarray) -> ndarray:
-    longest = 1
-    for i in range(len(starts) - 1):
-        longest = max(longest, starts[i + 1] - starts[i])
-    length = -(-longest // terms.PADDING) * terms.PADDING
-    work = _aligned(terms.WORK_ROWS * length).reshape((terms.WORK_ROWS, length))
-    work[terms.WEIGHT] = 1
-    return work
-
-
-@kernel
-def _dots(
-    places: ndarray, table: ndarray, coefficients: ndarray, first: int, last: int, out: ndarray
-) -> None:
-    """Dot vectors `first` to `last` of each neighbour's profile, four neighbours at a time."""
-    for p in range(0, len(places), 4):
-        e, f, g, h = at(places, p), at(places, p + 1), at(places, p + 2), at(places, p + 3)
-        a = b = c = d = zeros(table, _LANES)
-        for k in range(first, last):
-            own = load(coefficients, k, _LANES)
-            a += own * load(table, e + k, _LANES)
-            b += own * load(table, f + k, _LANES)
-            c += own * load(table, g + k, _LANES)
-            d += own * load(table, h + k, _LANES)
-        store(out, p // 4, totals(a, b, c, d))
-
-
-@kernel
+@inner
 def _gather(
     places: ndarray, table: ndarray, scales: ndarray, first: int, last: int, out: ndarray
 ) -> None:
@@ -68,34 +59,36 @@ def _gather(
             store(out, k, load(out, k, _LANES) + (left + right))
 
 
-@kernel
+@inner
 def _scatter(
     places: ndarray, profile: ndarray, work: ndarray, split: int, last: int, out: ndarray
 ) -> None:
     """Add this row's profile to each neighbour's statistics."""
     pulls, w = work[terms.G], work[terms.W]
     for p in range(len(places)):
-        place, pull, curvature = at(places, p), at(pulls, p), at(w, p)
-        for k in range(split):
-            store(out, place + k, load(out, place + k, _LANES) + load(profile, k, _LANES) * pull)
-        for k in range(split, last):
-            part = load(profile, k, _LANES) * curvature
+        place, later = at(places, p), at(places, p + _AHEAD)
+        pull, curvature = at(pulls, p), at(w, p)
+        for k in range(last):
+            prefetch(out, (later + k) * WIDTH)
+            part = load(profile, k, _LANES) * (pull if k < split else curvature)
             store(out, place + k, load(out, place + k, _LANES) + part)
 
 
-@kernel
+@inner
 def _evaluate(
-    family: int, cuts: ndarray, y: ndarray, places: ndarray, table: ndarray,
+    cuts: ndarray | None, probit: bool | None, y: ndarray, places: ndarray, table: ndarray,
     mean: ndarray, cov: ndarray, coefficients: ndarray, work: ndarray,
 ) -> float:  # fmt: skip
     split, blocks = profile_blocks(len(mean))
     gaussian.write_coefficients(mean, cov, coefficients)
-    _dots(places, table, coefficients, split, blocks, work[terms.SQUARE])
-    _dots(places, table, coefficients, np.int64(0), split, work[terms.MEAN])
-    return terms.expected(family, cuts, y, work)
+    means, squares = work[terms.MEAN], work[terms.SQUARE]
+    for p in range(0, len(places), 4):
+        store(means, p // 4, _four_dots(places, p, table, coefficients, np.int64(0), split))
+        store(squares, p // 4, _four_dots(places, p, table, coefficients, split, blocks))
+    return terms.expected(cuts, probit, y, work)
 
 
-@kernel
+@inner
 def _to_pulls(work: ndarray, count: int) -> None:
     """Turn the gradient at the current score into the gradient, of its quadratic, at zero."""
     g, w, mean = work[terms.G], work[terms.W], work[terms.MEAN]
@@ -103,11 +96,11 @@ def _to_pulls(work: ndarray, count: int) -> None:
         g[p] += w[p] * mean[p]
 
 
-@kernel
 def sweep(
     starts: ndarray, index: ndarray, values: ndarray, weights: ndarray,
-    family: int, cuts: ndarray, table: ndarray, precision: ndarray, prior_means: ndarray,
-    means: ndarray, covs: ndarray, logdets: ndarray, statistics: ndarray, by_level: ndarray,
+    cuts: ndarray | None, probit: bool | None, table: ndarray, precision: ndarray,
+    prior_means: ndarray, means: ndarray, covs: ndarray, logdets: ndarray,
+    statistics: ndarray, by_level: ndarray,
 ) -> float:  # fmt: skip
     """Improve each row in place, given the columns' profiles in `table`.
 
@@ -115,13 +108,26 @@ def sweep(
     expected log-likelihood at the new rows, and adds the columns' `statistics` there, unless that
     array is empty. For ordinal data, `by_level` sums `G`, `W`, `G_UPPER` and `W_UPPER`.
     """
+    work = terms.work_for(starts)
+    return _sweep(
+        starts, index, values, weights, cuts, probit, table, precision, prior_means, means, covs,
+        logdets, statistics, by_level, work, gaussian.square_scratch(len(precision)),
+        aligned_zeros((6, table.shape[1]), float32), np.zeros(work.shape[1] + _AHEAD, np.int64),
+    )  # fmt: skip
+
+
+@bare_kernel
+def _sweep(
+    starts: ndarray, index: ndarray, values: ndarray, weights: ndarray,
+    cuts: ndarray | None, probit: bool | None, table: ndarray, precision: ndarray,
+    prior_means: ndarray, means: ndarray, covs: ndarray, logdets: ndarray,
+    statistics: ndarray, by_level: ndarray,
+    work: ndarray, scratch: ndarray, spare: ndarray, all_places: ndarray,
+) -> float:  # fmt: skip
     size = means.shape[1]
     split, blocks = profile_blocks(size)
-    work, scratch = _work_for(starts), gaussian.square_scratch(size)
-    coefficients, sums = _aligned(blocks * WIDTH), _aligned(blocks * WIDTH)
-    profile, all_places = _aligned(blocks * WIDTH), np.zeros(work.shape[1], np.int64)
-    step, mean = np.empty(size, float32), np.empty(size, float32)
-    cov = np.empty(covs.shape[1], float32)
+    coefficients, sums, profile = spare[0], spare[1], spare[2]
+    step, mean, cov = spare[3][:size], spare[4][:size], spare[5][: covs.shape[1]]
     likelihood = 0.0
     for i in range(len(starts) - 1):
         first, count = starts[i], starts[i + 1] - starts[i]
@@ -132,7 +138,7 @@ def sweep(
             work[terms.WEIGHT, p] = at(weights, first + p)
         old_mean, old_cov, prior = means[i], covs[i], prior_means[i]
 
-        old = _evaluate(family, cuts, y, places, table, old_mean, old_cov, coefficients, work)
+        old = _evaluate(cuts, probit, y, places, table, old_mean, old_cov, coefficients, work)
         goal = old - gaussian.divergence(old_mean, old_cov, logdets[i], precision, prior)
         goal -= 1e-6 * (1 - old)  # Rounding must not set off the halving.
         _to_pulls(work, len(places))
@@ -144,12 +150,12 @@ def sweep(
         for halvings in range(_HALVINGS + 2):
             if halvings > _HALVINGS:
                 new = _evaluate(
-                    family, cuts, y, places, table, old_mean, old_cov, coefficients, work
+                    cuts, probit, y, places, table, old_mean, old_cov, coefficients, work
                 )
                 break
             for k in range(size):
                 mean[k] = old_mean[k] + step[k] / (1 << halvings)
-            new = _evaluate(family, cuts, y, places, table, mean, cov, coefficients, work)
+            new = _evaluate(cuts, probit, y, places, table, mean, cov, coefficients, work)
             if new - gaussian.divergence(mean, cov, logdet, precision, prior) >= goal:
                 for k in range(size):
                     old_mean[k] = mean[k]
@@ -164,7 +170,7 @@ def sweep(
 
         if not len(statistics):
             continue
-        if family == terms.ORDINAL:
+        if cuts is not None:
             for p in range(count):
                 level = by_level[np.uint8(y[p])]
                 level[0] += work[terms.G, p]
@@ -177,16 +183,25 @@ def sweep(
     return likelihood
 
 
-@kernel
 def nested_likelihoods(
     starts: ndarray, index: ndarray, values: ndarray, weights: ndarray,
-    family: int, cuts: ndarray, means: ndarray, columns: ndarray,
+    cuts: ndarray | None, probit: bool | None, means: ndarray, columns: ndarray,
 ) -> ndarray:  # fmt: skip
     """The log-likelihood at the posterior means with the offsets and the first 0, 1, ... factors.
 
     `columns` holds the columns' means, transposed.
     """
-    work, out = _work_for(starts), np.zeros(means.shape[1])
+    work, out = terms.work_for(starts), np.zeros(len(columns))
+    _nested(starts, index, values, weights, cuts, probit, means, columns, work, out)
+    return out
+
+
+@bare_kernel
+def _nested(
+    starts: ndarray, index: ndarray, values: ndarray, weights: ndarray,
+    cuts: ndarray | None, probit: bool | None, means: ndarray, columns: ndarray,
+    work: ndarray, out: ndarray,
+) -> None:  # fmt: skip
     score = work[terms.MEAN]  # With `SQUARE` left at zero, the variance is clipped to zero.
     for i in range(len(starts) - 1):
         first, count = starts[i], starts[i + 1] - starts[i]
@@ -198,11 +213,10 @@ def nested_likelihoods(
             scale, factor = means[i, k] if k else float32(1), columns[k]
             for p in range(count):
                 score[p] += scale * at(factor, at(index, first + p))
-            out[k] += terms.expected(family, cuts, values[first : first + count], work)
-    return out
+            out[k] += terms.expected(cuts, probit, values[first : first + count], work)
 
 
-@kernel
+@bare_kernel
 def diffuse(
     starts: ndarray, index: ndarray, values: ndarray, scales: ndarray,
     table: ndarray, rows: ndarray, columns: ndarray,

@@ -8,12 +8,11 @@ from scipy import special
 from sklearn.base import ClassifierMixin
 
 from pymmgn import checks
-from pymmgn.engines.expected import ORDINAL
 from pymmgn.errors import InputError
 from pymmgn.estimators.state import Spec
 from pymmgn.estimators.variational import VariationalCompletion
 from pymmgn.methods.variational.layout import Layout
-from pymmgn.methods.variational.likelihood import predictive_score
+from pymmgn.methods.variational.likelihood import ORDINAL, predictive_score
 from pymmgn.observations import Observations, as_observations
 
 

@@ -1,4 +1,5 @@
 import tracemalloc
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -67,15 +68,12 @@ def test_the_start_is_the_truncated_svd(shape, rank):
 
 
 def test_the_estimate_rule_compares_with_the_previous_iterate():
-    path = [
-        np.matmul(
-            *(f if k == 0 else f.T for k, f in enumerate(svd_start(as_observations(TRUTH.Y), 2)))
-        )
-    ]
+    U0, V0 = svd_start(as_observations(TRUTH.Y), 2)
+    path = [U0 @ V0.T]
     fit = pymmgn.mmgn(
         TRUTH.Y, 2, stopping="estimate", callback=lambda _, U, V: path.append(U @ V.T), **MODEL
     )
-    expected = [pymmgn.relative_error(new, old) for old, new in zip(path, path[1:], strict=False)]
+    expected = [pymmgn.relative_error(new, old) for old, new in pairwise(path)]
     assert fit.converged
     np.testing.assert_allclose(fit.relative_change, expected, rtol=1e-9)
 

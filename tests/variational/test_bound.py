@@ -1,5 +1,6 @@
 """The kernels and the bound against dense formulas, optimisers and Monte Carlo."""
 
+import numba
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
@@ -10,21 +11,27 @@ from pymmgn.methods.variational.columns import ColumnStepper
 from pymmgn.methods.variational.fit import Settings, _cold_start
 from pymmgn.methods.variational.gaussians import Gaussians, pack, unpack
 from pymmgn.methods.variational.layout import arrange
-from pymmgn.methods.variational.likelihood import Likelihood, predictive_score
+from pymmgn.methods.variational.likelihood import (
+    LOGISTIC,
+    ORDINAL,
+    PROBIT,
+    Likelihood,
+    predictive_score,
+)
 from pymmgn.methods.variational.prior import Moments, PriorFamily
 from pymmgn.methods.variational.start import find_features
 from pymmgn.methods.variational.state import Model
 from pymmgn.observations import as_observations
 
-FAMILIES = [expected.LOGISTIC, expected.PROBIT, expected.ORDINAL]
+FAMILIES = [LOGISTIC, PROBIT, ORDINAL]
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(4)
 
 
 def log_likelihood(likelihood, y, t):
-    if likelihood.family == expected.ORDINAL:
+    if likelihood.family == ORDINAL:
         cuts = np.concatenate([[-np.inf], likelihood.thresholds, [np.inf]])
         return np.log(special.expit(cuts[y + 1] - t) - special.expit(cuts[y] - t))
-    return (special.log_ndtr if likelihood.family == expected.PROBIT else special.log_expit)(y * t)
+    return (special.log_ndtr if likelihood.family == PROBIT else special.log_expit)(y * t)
 
 
 def quadrature(likelihood, y, mean, variance):
@@ -38,9 +45,9 @@ def prepared(family, rank=2, use_pattern=False, shape=(50, 40)):
     rng = np.random.default_rng(family)
     noisy = rng.normal(size=(shape[0], 2)) @ rng.normal(size=(2, shape[1])) * 1.5
     noisy += rng.logistic(size=shape)
-    y = np.digitize(noisy, [-2, 0, 1]) if family == expected.ORDINAL else np.where(noisy > 0, 1, -1)
+    y = np.digitize(noisy, [-2, 0, 1]) if family == ORDINAL else np.where(noisy > 0, 1, -1)
     weights = rng.uniform(0.5, 2, shape) * (rng.random(shape) < 0.7)
-    kind = "numeric" if family == expected.ORDINAL else "binary"
+    kind = "numeric" if family == ORDINAL else "binary"
     layout = arrange(as_observations(y, kind=kind, weights=weights))
     model = Model(layout.blocks, find_features(layout.blocks, use_pattern, rng))
     settings = Settings(family, rank, use_pattern, 0, 1, rng, lambda _: None)
@@ -76,14 +83,15 @@ def dense_bound(likelihood, y, weights, rows, columns):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_quadrature_kernel_and_its_derivatives(family):
     rng = np.random.default_rng(0)
-    ordinal = family == expected.ORDINAL
+    ordinal = family == ORDINAL
     y = (rng.integers(0, 4, 101) if ordinal else rng.choice([-1, 1], 101)).astype(np.int8)
     likelihood = Likelihood.start(family, np.unique(y, return_counts=True)[1].astype(float))
     mean, variance = rng.normal(0, 2, 101), rng.uniform(0.05, 3, 101)
     work = np.zeros((expected.WORK_ROWS, 112), np.float32)
     work[expected.MEAN, :101], work[expected.SQUARE, :101] = mean, mean**2 + variance
     work[expected.WEIGHT] = 1
-    total = expected.expected(family, likelihood.cuts, y, work) + likelihood.constant
+    kernel = numba.njit(lambda cuts, probit, y, work: expected.expected(cuts, probit, y, work))
+    total = kernel(*likelihood.terms, y, work) + likelihood.constant
 
     def value(shift=0.0, widen=0.0):
         return quadrature(likelihood, y, mean + shift, variance + widen)
@@ -127,7 +135,7 @@ def test_the_fit_is_a_maximum_of_the_dense_bound(family):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_the_bound_is_close_to_a_monte_carlo_elbo(family):
+def test_the_bound_is_just_below_a_monte_carlo_elbo(family):
     """The bound treats each score as normal; sampling the factors does not."""
     y, weights, ascent = prepared(family)
     ascent.run(1e-5, 200)
@@ -141,11 +149,12 @@ def test_the_bound_is_close_to_a_monte_carlo_elbo(family):
         t = u[:, :1] + v[:, 0] + u[:, 1:] @ v[:, 1:].T
         draws.append(np.sum(weights * log_likelihood(ascent.state.likelihood, y, t)))
     elbo = np.mean(draws) - sum(divergence(*side) for side in posterior)
-    assert ascent.state.bound == pytest.approx(elbo, rel=3e-3)
+    noise = 3 * np.std(draws) / np.sqrt(len(draws))
+    assert -noise < elbo - ascent.state.bound < 0.01 * abs(elbo)
 
 
 def test_a_change_of_axes_keeps_every_score():
-    y, weights, ascent = prepared(expected.LOGISTIC, rank=3)
+    y, weights, ascent = prepared(LOGISTIC, rank=3)
     state = ascent.state
     row_change, column_change = principal_change(state.row_prior, state.column_prior)
     rows = ascent.model.map_rows(state.rows, row_change)[0]
@@ -160,7 +169,8 @@ def test_the_closed_form_prior_matches_a_numerical_optimum():
     rng, count, used = np.random.default_rng(0), 60, 4
     features = np.column_stack([np.ones(count), rng.normal(size=(count, used))])
     means = rng.normal(size=(count, 2)) + features[:, 1:2] * [1.0, 0.5] + 3
-    posterior = Gaussians.of(means, pack(np.diag([0.2, 0.3])))
+    cov = np.diag([0.2, 0.3])
+    posterior = Gaussians.of(means, pack(cov))
     prior = PriorFamily(features.T @ features).best(Moments.of(posterior, features))
     basis = np.linalg.qr(features)[0][:, 1:]
 
@@ -170,16 +180,16 @@ def test_the_closed_form_prior_matches_a_numerical_optimum():
         within = low @ low.T
         big = np.kron(np.eye(count), within) + np.kron(basis @ basis.T, extra @ extra.T)
         density = stats.multivariate_normal(np.tile(p[6:], count), big).logpdf(means.ravel())
-        spread = count * np.trace(np.linalg.solve(within, np.diag([0.2, 0.3])))
-        return spread / 2 - density - count * stats.multivariate_normal(cov=[0.2, 0.3]).entropy()
+        spread = count * np.trace(np.linalg.solve(within, cov))
+        return spread / 2 - density - count * stats.multivariate_normal(cov=cov).entropy()
 
     best = optimize.minimize(kl, [1, 0, 1, 3, 1, 0.5, 3, 3])
     assert prior.divergence == pytest.approx(best.fun, abs=1e-4)
 
 
-@pytest.mark.parametrize(("family", "error"), [(expected.PROBIT, 1e-9), (expected.LOGISTIC, 0.012)])
+@pytest.mark.parametrize(("family", "error"), [(PROBIT, 1e-9), (LOGISTIC, 0.012)])
 def test_predictive_probabilities_average_over_the_score(family, error):
-    cdf = special.ndtr if family == expected.PROBIT else special.expit
+    cdf = special.ndtr if family == PROBIT else special.expit
     mean, variance = np.meshgrid(np.linspace(-8, 8, 33), [0.01, 0.5, 2, 5])
     nodes, weights = np.polynomial.hermite_e.hermegauss(120)
     exact = np.average([cdf(mean + node * np.sqrt(variance)) for node in nodes], 0, weights)

@@ -57,7 +57,7 @@ def _solve(
     for _sweep in range(_MAX_SWEEPS):  # Each row's problem is concave: a handful usually do.
         before = rows.means.copy()
         sweep_kernels.sweep(
-            *block.arrays, likelihood.family, likelihood.cuts, table, prior.precision, prior_means,
+            *block.arrays, *likelihood.terms, table, prior.precision, prior_means,
             *rows.arrays, np.empty((0, 0), np.float32), np.empty((0, 0)),
         )  # fmt: skip
         if np.abs(rows.means - before).max() < _TOLERANCE:

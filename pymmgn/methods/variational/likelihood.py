@@ -6,8 +6,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from pymmgn.engines.expected import LOGISTIC, ORDINAL, PROBIT
-
+LOGISTIC, PROBIT, ORDINAL = range(3)
 FAMILIES = {"logistic": LOGISTIC, "probit": PROBIT}
 
 
@@ -30,9 +29,10 @@ class Likelihood:
         return cls(family, totals, special.logit(np.cumsum(totals)[:-1] / totals.sum()))
 
     @property
-    def cuts(self) -> np.ndarray:
-        """The thresholds as the kernels take them, with a placeholder at each end."""
-        return np.concatenate([[0], self.thresholds, [0]]).astype(np.float32)
+    def terms(self) -> tuple[np.ndarray | None, bool | None]:
+        """The family as `engines.expected` takes it; its `cuts` have a placeholder at each end."""
+        cuts = np.pad(self.thresholds, 1).astype(np.float32) if self.family == ORDINAL else None
+        return cuts, self.family == PROBIT or None
 
     @property
     def typical_score(self) -> float:

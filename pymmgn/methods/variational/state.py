@@ -112,7 +112,7 @@ def _sweep(
     statistics = aligned_zeros(table.shape, np.float32)
     by_level = np.zeros((len(likelihood.totals), 4))
     expected = sweep_kernels.sweep(
-        *block.arrays, likelihood.family, likelihood.cuts, table, prior.precision,
+        *block.arrays, *likelihood.terms, table, prior.precision,
         rows.features @ prior.coefficients, *posterior.arrays, statistics, by_level,
     )  # fmt: skip
     moments = Moments.of(posterior, rows.features)
@@ -122,5 +122,5 @@ def _sweep(
 def _nested(
     block: Block, rows: Rows, columns: np.ndarray, likelihood: Likelihood
 ) -> tuple[None, Sums]:
-    family, cuts, means = likelihood.family, likelihood.cuts, rows.posterior.means
-    return None, (sweep_kernels.nested_likelihoods(*block.arrays, family, cuts, means, columns),)
+    arguments = *block.arrays, *likelihood.terms, rows.posterior.means, columns
+    return None, (sweep_kernels.nested_likelihoods(*arguments),)
