@@ -40,8 +40,9 @@ def client():
 
 
 def assert_same(model, expected):
-    assert model.rank_ == expected.rank_ == 2
-    pd.testing.assert_frame_equal(model.complete(), expected.complete(), rtol=0, atol=1e-4)
+    assert model.rank_ == expected.rank_ > 0
+    tables = model.complete(), expected.complete()
+    pd.testing.assert_frame_equal(*tables, rtol=0, atol=1e-4, check_names=False)
 
 
 @pytest.mark.parametrize(

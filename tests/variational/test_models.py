@@ -160,7 +160,8 @@ class TestNewData:
         before = model.complete()
         after = model.fold_in(table[-20:]).complete()
         pd.testing.assert_frame_equal(after[:-20], before, check_index_type=False)
-        assert np.abs(after - make().fit(table).complete())[-20:].mean(axis=None) < 0.03
+        scale = 1 if code is signs else 4  # The range of a probability, or of 1 to 5 stars.
+        assert np.abs(after - make().fit(table).complete())[-20:].mean(axis=None) < 0.03 * scale
         top = model.recommend([shape[0] - 1], k=shape[1])
         assert set(top["column"]) == set(np.flatnonzero(table.iloc[-1].fillna(0) == 0))
         model.save(tmp_path / "model")

@@ -7,21 +7,23 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pymmgn.methods.variational.axes import leading, principal_change, signal_share
+from pymmgn.methods.variational.axes import principal_change, strengths, strongest
 from pymmgn.methods.variational.columns import MOMENTUM, ColumnStepper
 from pymmgn.methods.variational.state import Model, State
 
 _WINDOW = 3
-# Factor strengths: below the first, dropping it is proposed at once; above the second, never.
-_DEAD = 0.03
-_SURE = 0.75
+# Factor strengths. Below the first, a factor is dropped; below the second, it is dropped unless it
+# is growing; above the third, never.
+_DEAD, _DYING, _SURE = 1e-4, 0.005, 0.75
 _LEAST_CAUTION = 1e-3
+# On separable data the bound creeps towards zero for ever, so gains are measured against no less.
+_LEAST_SIZE = 1000
 
 
 def factor_strengths(state: State) -> np.ndarray:
-    """From 0 to 1 for each principal factor: the product of the two sides' signal shares."""
-    rows, columns = principal_change(state.row_prior, state.column_prior)
-    return signal_share(state.row_prior, rows) * signal_share(state.column_prior, columns)
+    """The strengths of the principal factors, in descending order."""
+    priors = state.row_prior, state.column_prior
+    return np.sort(strengths(priors, principal_change(*priors)))[::-1]
 
 
 class Ascent:
@@ -30,7 +32,7 @@ class Ascent:
     def __init__(self, model: Model, state: State, on_sweep: Callable[[State], None]) -> None:
         self.model, self.state, self.history = model, state, [state.bound]
         self._on_sweep = on_sweep
-        self._earlier_prior = state.row_prior
+        self._earlier_prior, self._strengths = state.row_prior, np.zeros(state.rank)
         self._stepper = ColumnStepper(model.features.columns)
 
     def run(self, tol: float, max_iter: int) -> bool:
@@ -40,11 +42,12 @@ class Ascent:
         bound, or no step gains at all, and dropping the weakest factor does not help.
         """
         while len(self.history) < max_iter:
-            strengths = factor_strengths(self.state)
-            alive = int(np.flatnonzero(strengths > _DEAD).max(initial=-1)) + 1
-            stuck = not self._advance(alive)
+            before, now = self._strengths[: self.state.rank], factor_strengths(self.state)
+            alive, self._strengths = (now > _DYING) | (now > np.maximum(before, _DEAD)), now
+            stuck = not self._advance(int(np.flatnonzero(alive).max(initial=-1)) + 1)
             gains = np.diff(self.history[-_WINDOW - 1 :])
-            slow = len(gains) == _WINDOW and gains.mean() <= tol * abs(self.state.bound)
+            size = max(-self.state.bound, _LEAST_SIZE)
+            slow = len(gains) == _WINDOW and gains.mean() <= tol * size
             if (stuck or slow) and not self._drop_weakest(max_iter):
                 return True
         return False
@@ -75,10 +78,10 @@ class Ascent:
             row_prior = row_prior.extrapolated(self._earlier_prior, MOMENTUM)
         columns = self._stepper.step(state, caution)
         if rank < state.rank:
-            row_change, change = principal_change(row_prior, self.model.column_prior(columns))
-            rows, row_prior = self.model.map_rows(rows, leading(row_change, rank))
-            columns = columns.mapped(*leading(change, rank))
-            self._stepper.follow(*leading(change, rank))
+            row_change, change = strongest((row_prior, self.model.column_prior(columns)), rank)
+            rows, row_prior = self.model.map_rows(rows, row_change)
+            columns = columns.mapped(*change)
+            self._stepper.follow(*change)
         likelihood = state.likelihood.improved(state.by_level, caution)
         trial = self.model.sweep(rows, row_prior, columns, likelihood)
         accepted = trial.bound >= state.bound

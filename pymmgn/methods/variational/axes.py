@@ -9,7 +9,7 @@ from pymmgn.methods.variational.state import Affine
 def principal_change(
     first: Prior, second: Prior, uncertainty: float = 1.0
 ) -> tuple[Affine, Affine]:
-    """For each of two sides, the map to centred, uncorrelated factors, strongest first.
+    """For each of two sides, the map to centred, uncorrelated factors, largest first.
 
     The factors of `first` get unit variance, counting this share of their `uncertainty`. With all
     of it the change is well conditioned even when a factor has died; with none, the means come
@@ -31,15 +31,22 @@ def _change(turn: np.ndarray, own: np.ndarray, other: np.ndarray, gap: float) ->
     return matrix, np.concatenate([[gap - own @ other / 2], -turn @ own])
 
 
-def leading(change: Affine, rank: int) -> Affine:
-    """The same map, keeping the offset and the first `rank` factors."""
-    return change[0][: rank + 1], change[1][: rank + 1]
+def strongest(priors: tuple[Prior, Prior], rank: int) -> list[Affine]:
+    """`principal_change`, keeping only the offset and the `rank` factors of greatest strength."""
+    changes = principal_change(*priors)
+    keep = [0, *np.sort(np.argsort(-strengths(priors, changes))[:rank]) + 1]
+    return [(matrix[keep], shift[keep]) for matrix, shift in changes]
 
 
-def signal_share(prior: Prior, change: Affine) -> np.ndarray:
-    """The share of each new factor's variance that is in the means: 0 if dead, 1 if certain."""
-    matrix = change[0][1:]
-    signal, noise = (
-        np.sum(matrix @ part * matrix, axis=1) for part in (prior.spread, prior.uncertainty)
-    )
-    return signal / (signal + noise)
+def strengths(priors: tuple[Prior, Prior], changes: tuple[Affine, Affine]) -> np.ndarray:
+    """For each new factor, from 0 if dead to 1 if certain.
+
+    It is the product, over the sides, of the share of the factor's variance that is in the means.
+    """
+    product = np.ones(len(changes[0][0]) - 1)
+    for prior, (matrix, _) in zip(priors, changes, strict=True):
+        signal, noise = (
+            np.sum(matrix @ part * matrix, axis=1)[1:] for part in (prior.spread, prior.uncertainty)
+        )
+        product *= signal / (signal + noise)
+    return product

@@ -98,7 +98,7 @@ def _is_crowded(state: State, rank: int) -> bool:
 
 
 def _cold_start(model: Model, likelihood: Likelihood, rank: int, settings: Settings) -> Ascent:
-    means = starting_columns(model.blocks, rank, settings.rng)
+    means = starting_columns(model.blocks, model.features.embedding, rank, settings.rng)
     means[:, 1:] *= _FACTOR_SCALE
     identity = pack(np.eye(rank + 1))
     # Columns that seem certain let every factor take hold before any is shrunk.

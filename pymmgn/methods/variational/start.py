@@ -66,8 +66,14 @@ def pattern_means(block: Block, embedding: np.ndarray) -> np.ndarray:
     return _product(block, np.empty(0, np.float32), 1 / block.counts, embedding)[0]
 
 
-def starting_columns(blocks: Blocks, rank: int, rng: np.random.Generator) -> np.ndarray:
-    """For each column, its mean answer less the overall mean, then `rank` factors of unit scale."""
+def starting_columns(
+    blocks: Blocks, embedding: np.ndarray, rank: int, rng: np.random.Generator
+) -> np.ndarray:
+    """For each column, its mean answer less the overall mean, then `rank` factors of unit scale.
+
+    Half of the factors are sought from the pattern's `embedding`, since answers alone can be too
+    sparse to show a direction that the pattern shares with them.
+    """
     counts = blocks.column_counts
     (sums,) = blocks.map(_column_sums, None, len(counts))[1]
     overall = sums.sum() / counts.sum()
@@ -75,7 +81,9 @@ def starting_columns(blocks: Blocks, rank: int, rng: np.random.Generator) -> np.
     if not rank:
         return offsets[:, None]
     share = (counts + _PSEUDO_COUNT) / (counts + _PSEUDO_COUNT).sum()
-    factors = _orthonormal(rng.standard_normal((len(counts), rank)), share)
+    factors, hints = rng.standard_normal((len(counts), rank)), embedding[:, : rank // 2]
+    factors[:, : hints.shape[1]] = hints + 0.01 * factors[:, : hints.shape[1]]
+    factors = _orthonormal(factors, share)
     for _ in range(_ANSWER_ROUNDS):
         product = blocks.map(_diffuse, None, factors, offsets)[1][0] / counts.sum()
         # Keeping a little of the old factors keeps them independent when the data have few.
