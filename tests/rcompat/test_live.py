@@ -15,7 +15,7 @@ from pymmgn.rcompat.verification.cases import LINKS, fixed_cases, random_case
 from pymmgn.rcompat.verification.runs import STOPS
 
 FIXED = {case.name: case for case in fixed_cases()}
-CASES = [*FIXED.values(), *map(random_case, range(1, 21))]
+CASES = [*FIXED.values(), *map(random_case, range(1, 6))]  # `pymmgn verify` draws more.
 
 
 def mismatches(differences):
