@@ -7,6 +7,7 @@ import warnings
 import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from pymmgn.errors import InputError, PymmgnError, require
 from pymmgn.io.delimited import Vocabulary
 from pymmgn.io.unpacking import archive_kind, check_size, choose_member
 from pymmgn.observations.assembly import numbered
+from pymmgn.observations.labels import label_key
 from pymmgn.observations.table import typed_labels
 
 _MOST_SHEET_CELLS = 200_000_000
@@ -105,7 +107,7 @@ def _excel(content: bytes, member: str | None) -> Loaded:
     name = choose_member(list(sheets), filled, member, "sheet")
     vocabulary, rows, width = Vocabulary(), [], 0
     for row in sheets[name].iter_rows(values_only=True):
-        texts = ["" if cell is None else str(cell) for cell in row]
+        texts = list(map(_cell_text, row))
         while texts and not texts[-1]:
             texts.pop()
         rows.append(vocabulary.encode([texts], len(texts))[0])
@@ -120,6 +122,12 @@ def _excel(content: bytes, member: str | None) -> Loaded:
     top, left = (int(codes.any(axis=axis).argmax()) for axis in (1, 0))
     lines = np.arange(top, len(rows)) + 1
     return Loaded(vocabulary.table(codes[top:, left:], lines, ()), f"Excel, sheet {name!r}")
+
+
+def _cell_text(cell: Any) -> str:
+    if isinstance(cell, datetime):  # A date has no midnight in the sheet, nor in its CSV.
+        return label_key(cell)
+    return "" if cell is None else str(cell)
 
 
 def _parquet(content: bytes, member: str | None) -> Loaded:

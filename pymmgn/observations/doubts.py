@@ -6,6 +6,7 @@ import pandas as pd
 from pymmgn.errors import InputError
 from pymmgn.observations.coding import Place, Values
 from pymmgn.observations.options import Options, listed, option, shown
+from pymmgn.observations.words import GAPS, meaning
 
 _ENOUGH = 30  # In fewer values, any pattern may be chance.
 _MOST_CODES = 13
@@ -16,8 +17,8 @@ def check_ratings(values: Values, options: Options, place: Place, from_file: boo
     ratings = values.array
     if ratings.dtype == np.int8 or values.levels is not None or options.kind == "positive":
         return
-    if options.missing is not None:
-        return
+    if not GAPS.isdisjoint(map(meaning, options.missing or ())):
+        return  # Naming what is a gap anyway says that the list is complete.
     flat = ratings.ravel(order="K")
     if len(pd.unique(flat[:10_000])) > 2 * _MOST_CODES:
         return _check_zeros(ratings, options)

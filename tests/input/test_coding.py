@@ -146,6 +146,15 @@ def test_a_code_for_missing_is_noticed(values, code, saved):
     assert len(read(path, missing=code)) == 40
 
 
+def test_naming_one_code_does_not_hide_another(saved):
+    values = [0, 1, 1, 0, 8, 1, 9, 0] * 5
+    path = saved("user,item,value\n" + "".join(f"u{k},x,{v}\n" for k, v in enumerate(values)))
+    with pytest.raises(InputError, match="0, 1, 8 look like codes"):
+        read(path, missing=9)
+    assert sorted(read(path, missing=[8, 9]).values) == [-1] * 15 + [1] * 15
+    assert read(path, missing=[9, "NA"]).values.max() == 8
+
+
 def test_one_and_two_could_go_either_way(saved):
     path = saved(long_text([1, 2, 2]))
     with pytest.raises(InputError, match="yes=1 or yes=2"):

@@ -133,6 +133,12 @@ def test_excel(layout, tmp_path, cells):
     assert cells(read(path, member="Data")) == CELLS
 
 
+def test_dates_in_excel_are_labels_as_in_csv(tmp_path):
+    pytest.importorskip("openpyxl")
+    WIDE.set_axis(pd.date_range("2024-01-01", periods=3), axis=1).to_excel(tmp_path / "a.xlsx")
+    assert read(tmp_path / "a.xlsx").column_labels[0] == "2024-01-01"
+
+
 @pytest.mark.parametrize("table", [LONG, WIDE, WIDE.reset_index()])
 def test_parquet(table, saved, cells):
     pytest.importorskip("pyarrow")
