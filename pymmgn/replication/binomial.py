@@ -25,13 +25,17 @@ DOWNS_TOLERANCE = 0.25
 DIVERGENT_SHARE = (0.005, 0.10)
 SHARP_SAVING = 0.20
 
-# The dissertation has 50, which take a quarter of an hour.
+# The dissertation has 50.
 REPLICATES = 25
 MAJORIZERS = ("L", "U", "sharp")
 LOGISTIC_LIMIT = 50_000
 
 _UNSTATED = "The responses and the start are not described; ours are random signs and zero."
-_DOWNS_NOTE = "Counts compiled by Geyer (1991). N.Y. is furthest off, for a reason we did not find."
+_DOWNS_NOTE = (
+    "The largest ratio is U on Sweden at tau=1.5, where runs that reach our limit of a million "
+    "count in full. N.Y. is off throughout, for a reason we did not find. "
+    "Counts compiled by Geyer (1991)."
+)
 _TIMES = "They measure the author's program and machine."
 
 

@@ -1,13 +1,20 @@
-"""Section 2.5 of Han's dissertation: ARFMM on bivariate normal samples and on wine spectra."""
+"""Section 2.5 of Han's dissertation: ARFMM on bivariate normal samples and on wine spectra.
 
+`python -m pymmgn.replication.clustering FOLDER` reruns them on the data in that folder, and
+rewrites the stored rows and claims.
+"""
+
+import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.spatial.distance import squareform
 
 from pymmgn.estimators.histogram_clustering import HistogramClustering
+from pymmgn.methods.clustering import METRICS, neighbour_weights
 from pymmgn.replication.verdicts import RESULTS, Claim, verdict, write_claims
 
 # The dissertation shows one random draw of each experiment. We ask the same of most draws.
@@ -82,6 +89,24 @@ def judge(tree: np.ndarray, colours: np.ndarray) -> dict[str, int]:
     }
 
 
+def neighbour_graphs(X: np.ndarray, colours: np.ndarray) -> pd.DataFrame:
+    """For each distance, how far its neighbour graph keeps the reds apart from the rest."""
+    red, records = colours == "red", {}
+    for name, metric in METRICS.items():
+        distance = metric(X)
+        weights, count = neighbour_weights(distance)
+        i, j = np.nonzero(np.triu(weights))
+        records[name] = {
+            "neighbours": count,
+            "edges": len(i),
+            "edges across colours": int((red[i] != red[j]).sum()),
+            "misplaced by average linkage": judge(
+                linkage(squareform(distance), "average"), colours
+            )["misplaced"],
+        }
+    return pd.DataFrame(records)
+
+
 def wine_runs(spectra: np.ndarray, colours: np.ndarray, seeds: Iterable[int]) -> pd.DataFrame:
     """A row for each method and draw of the perturbation. Seed -1 is the data as they are."""
     records = []
@@ -115,15 +140,16 @@ def claims(wines: pd.DataFrame, designs_found: int) -> list[Claim]:
 
     figure = "Dissertation, Figure 2.{}".format
     credit = "Spectra by Larsen et al. (2006)."
+    cause = "Neighbours by the exact EMD, which it prescribes, mix the colours."
     instead = "With neighbours by the approximate EMD, tried afterwards:"
     return [
         most(figure(5), "ARFMM recovers the five bivariate normal samples' tree", designs_found),
-        parts(figure("7a"), ours, f"{instead} {plain[other]} misplaced. {credit}"),
+        parts(figure("7a"), ours, f"{cause} {instead} {plain[other]} misplaced. {credit}"),
         most(
             figure("7b"),
             "ARFMM keeps those two clusters when the first wine is perturbed",
             draws.loc[ours, "kept"],
-            f"That wine is alone in {draws.loc[ours, 'first_alone']} draws. {instead} "
+            f"That wine is alone in {draws.loc[ours, 'first_alone']} of them. {instead} "
             f"{draws.loc[other, 'kept']} kept, {draws.loc[other, 'first_alone']} alone.",
         ),
         parts(figure("8a"), hclust, credit),
@@ -132,7 +158,15 @@ def claims(wines: pd.DataFrame, designs_found: int) -> list[Claim]:
             "Complete linkage leaves the perturbed wine alone",
             draws.loc[hclust, "first_alone"],
         ),
-        Claim(figure(9), "cvxclustrWK finds neither cluster", "no separation", "", "", "not run"),
+        Claim(
+            figure(9),
+            "cvxclustrWK finds neither cluster",
+            "no separation",
+            "",
+            "",
+            "not run",
+            "Not implemented here.",
+        ),
     ]
 
 
@@ -142,8 +176,11 @@ def designs_found() -> int:
     return sum(map(finds_the_design, trees))
 
 
-def record(data: str | Path, folder: Path = RESULTS) -> None:
-    """Make every run, on the wines under `data`, and write the rows and the verdicts."""
-    wines = wine_runs(*load_wines(data), range(-1, DRAWS))
-    wines.to_csv(folder / "clustering.csv", index=False)
-    write_claims("clustering", claims(wines, designs_found()), folder)
+def main(folder: str) -> None:
+    wines = wine_runs(*load_wines(folder), range(-1, DRAWS))
+    wines.to_csv(RESULTS / "clustering.csv", index=False)
+    write_claims("clustering", claims(wines, designs_found()))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

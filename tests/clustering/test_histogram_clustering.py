@@ -160,5 +160,5 @@ def test_scikit_learn_checks(estimator, check):
 
 
 def test_wine_verdicts_follow_from_the_stored_runs():
-    # The first claim is on the bivariate example, which its notebook recomputes.
+    # The first claim is on the bivariate example, which has no stored rows.
     assert clustering.claims(clustering.stored_runs(), 0)[1:] == read_claims("clustering")[1:]
