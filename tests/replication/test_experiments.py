@@ -1,0 +1,108 @@
+"""The experiments, and what one run measures."""
+
+import json
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from pymmgn import mmgn, select_rank
+from pymmgn.replication.paper import experiments, stopwatch
+from pymmgn.replication.paper.beyond import several_steps
+from pymmgn.replication.paper.instances import draw
+from pymmgn.replication.paper.runs import Run, execute
+from pymmgn.simulate import simulate_non_spiky
+
+pytestmark = pytest.mark.filterwarnings("ignore::pymmgn.ConvergenceWarning")
+FRACTIONS = [0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0]
+
+
+@pytest.mark.parametrize(
+    ("name", "field", "values"),
+    [
+        ("figure-1", "sigma", np.logspace(-1.25, 0.25, 7)),
+        ("figure-2", "rho", FRACTIONS),
+        ("figure-3", "n", [1000, 1500, 2000, 2500, 3000]),
+        ("figure-4", "true_rank", [3, 5, 8, 10]),
+        ("figure-6", "rho", FRACTIONS * 3),
+        ("figure-6", "nu", np.repeat([10, 5, 4], 9)),
+    ],
+)
+def test_the_grids_are_the_papers(name, field, values):
+    cells = experiments.get(name).cells
+    assert [getattr(cell.design, field) for cell in cells] == pytest.approx(list(values))
+    assert all(cell.design.m == cell.design.n >= 1000 for cell in cells)
+
+
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [
+        (name, method)
+        for name in ("figure-5", "figure-7", "table-1", "section-4.5")
+        for method in experiments.get(name).methods
+    ],
+)
+def test_every_method_learns_under_every_protocol(name, method):
+    experiment = experiments.get(name, quick=True)
+    cell = experiment.cells[min(4, len(experiment.cells) - 1)]
+    row = execute(Run(experiment, cell, method, 0), only_rank=2 if "nbmf" in method else 1)
+    assert row["status"] == "ok"
+    if name == "table-1":
+        assert row["accuracy"] > 0.65
+        assert json.loads(row["details"]).items() >= {"train": 4560, "test": 240}.items()
+    else:
+        instance = draw(cell.design, 0)
+        truth = instance.link.cdf(instance.theta)
+        coin = np.mean((truth**0.5 - 0.5**0.5) ** 2 + ((1 - truth) ** 0.5 - 0.5**0.5) ** 2)
+        assert row["hellinger"] < coin
+
+
+def test_a_row_is_what_the_public_functions_give():
+    experiment = experiments.get("figure-1", quick=True)
+    cell = experiment.cells[3]
+    sigma, row = cell.design.sigma, execute(Run(experiment, cell, "mmgn", 2))
+    truth = simulate_non_spiky(100, 100, 1, 0.3, "probit", sigma, seed=2)
+    validation = draw(cell.design, 2).validation
+    fit = select_rank(
+        truth.Y, None, "probit", sigma, "matlab", validation=validation, max_iter=60
+    ).fit
+    X, theta = fit.U @ fit.V.T, truth.theta
+    P, Q = norm.cdf(X / sigma), norm.cdf(theta / sigma)
+    assert validation.mean() == 0.2
+    assert row["relative_error"] == pytest.approx(np.sum((X - theta) ** 2) / np.sum(theta**2))
+    assert row["hellinger"] == pytest.approx(
+        np.mean(2 - 2 * (P * Q) ** 0.5 - 2 * ((1 - P) * (1 - Q)) ** 0.5)
+    )
+
+
+def test_test_answers_stay_out_of_the_fit():
+    instance = draw(experiments.get("table-1", quick=True).cells[0].design, 0, True)
+    seen = instance.data.to_sparse().toarray()
+    assert not seen[instance.test.rows, instance.test.columns].any()
+
+
+def test_other_load_is_the_machines_work_less_our_own(tmp_path, monkeypatch):
+    stat = tmp_path / "stat"
+    monkeypatch.setattr(stopwatch, "_STAT", stat)
+    assert stopwatch.Stopwatch().read()["other_load"] is None
+    clock = {"wall": 0.0, "cpu": 0.0}
+    fake = {"perf_counter": lambda: clock["wall"], "thread_time": lambda: clock["cpu"]}
+    monkeypatch.setattr(stopwatch, "time", type("Clock", (), fake))
+    stat.write_text("cpu 0 0 0 0 0 0 0 0 0 0\n")
+    watch = stopwatch.Stopwatch()
+    clock.update(wall=10.0, cpu=9.0)
+    stat.write_text("cpu 1000 0 300 600 0 0 0 100 0 0\n")
+    assert watch.read() == {"wall_seconds": 10.0, "cpu_seconds": 9.0, "other_load": 0.5}
+
+
+def test_many_gauss_newton_steps_solve_the_majorization():
+    truth = simulate_non_spiky(40, 30, 1, 1.0, "logistic", 0.2, seed=0)
+    start = mmgn(truth.Y, 1, sigma=0.2, max_iter=1)
+    options = {"sigma": 0.2, "init": (start.U, start.V), "max_iter": 1}
+    X = start.U @ start.V.T
+    left, values, right = np.linalg.svd(X + 0.8 * truth.Y / (1 + np.exp(truth.Y * X / 0.2)))
+    many, one = (mmgn(truth.Y, 1, variant=several_steps(k), **options) for k in (40, 1))
+    np.testing.assert_allclose(
+        many.U @ many.V.T, values[0] * np.outer(left[:, 0], right[0]), atol=1e-7
+    )
+    np.testing.assert_array_equal(one.U, mmgn(truth.Y, 1, **options).U)

@@ -1,0 +1,104 @@
+"""Verdicts and figures, on made-up rows whose answers are known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pymmgn.replication.paper import experiments, figures
+from pymmgn.replication.paper.judge import judge, judge_rule
+from pymmgn.replication.paper.results import Results
+from pymmgn.replication.paper.rules import Best, Ratio, Trend, Value
+from pymmgn.replication.runner import table
+
+ERROR, SECONDS = ["relative_error"], ["seconds"]
+
+
+def made_up(name, errors, replicates=20, **columns):
+    """`errors[method]` lists that method's relative error in the first cells."""
+    experiment = experiments.get(name)
+    usual = {"status": "ok", "machine": "A", "other_load": 0.0, "cpu_seconds": 1.0}
+    rows = [
+        usual
+        | {"cell": cell.label, "method": method, "replicate": k, "seed": k}
+        | dict.fromkeys(["relative_error", "hellinger", "wall_seconds"], float(error))
+        | columns
+        for method, values in errors.items()
+        for cell, error in zip(experiment.cells, values, strict=False)
+        for k in range(replicates)
+    ]
+    return Results(experiment, pd.DataFrame(rows).reindex(columns=list(table.COLUMNS)))
+
+
+@pytest.mark.parametrize(
+    ("errors", "share", "expected"),
+    [
+        ([2, 2, 2, 2], 1, "reproduced"),
+        ([2, 2, 2, 1], 1, "partly"),
+        ([2, 2, 2, 1], 2 / 3, "reproduced"),
+        ([2, 2, 1, 1], 2 / 3, "partly"),
+        ([1, 1, 1, 1], 0, "not reproduced"),
+        ([2, 2, 2], 0, "not run"),
+    ],
+)
+def test_ratios(errors, share, expected):
+    results = made_up("figure-4", {"mmgn": [1] * 4, "gd": errors})
+    claim = judge_rule(Ratio("", ERROR, ["gd"], ["mmgn"], (1.5, None), share), results)
+    assert claim.verdict == expected
+    assert "Provisional" not in claim.note
+
+
+@pytest.mark.parametrize(
+    ("rule", "expected"),
+    [
+        (Trend("", ERROR, ["mmgn"], +1), "reproduced"),
+        (Trend("", ERROR, ["mmgn"], -1), "not reproduced"),
+        (Best("", "relative_error", ["mmgn"], -1, 0), "reproduced"),
+        (Best("", "relative_error", ["mmgn"], +1, 0), "not reproduced"),
+        (Value("", "relative_error", ["mmgn"], [1.05, 2, 3, 4], 0.1), "reproduced"),
+        (Value("", "relative_error", ["mmgn"], [1.2, 2, 3, 4], 0.1), "partly"),
+        (
+            Value("", "relative_error", ["mmgn"], [4.3], 0.1, cells=[3], absolute=True),
+            "not reproduced",
+        ),
+        (Ratio("", ERROR, ["mmgn"], ["mmgn"], (3.9, 4), cells=[3], against_cell=0), "reproduced"),
+    ],
+)
+def test_other_rules(rule, expected):
+    assert judge_rule(rule, made_up("figure-4", {"mmgn": [1, 2, 3, 4]})).verdict == expected
+
+
+def test_few_replicates_make_a_verdict_provisional():
+    results = made_up("figure-4", {"mmgn": [1, 2, 3, 4]}, replicates=19)
+    note = judge_rule(Trend("", ERROR, ["mmgn"], +1), results).note
+    assert note == "Provisional. Replicates: 19."
+
+
+@pytest.mark.parametrize(
+    ("load", "expected"), [(0.2, "reproduced"), (0.21, "not run"), (np.nan, "not run")]
+)
+def test_only_clear_runs_are_timed(load, expected):
+    results = made_up("figure-4", {"mmgn": [1, 2, 3, 4]}, other_load=load)
+    assert judge_rule(Trend("", SECONDS, ["mmgn"], +1), results).verdict == expected
+
+
+def test_a_failed_run_counts_as_the_worst():
+    results = made_up("figure-4", {"mmgn": [1]}, 3)
+    results.rows.loc[1:, ["status", "relative_error"]] = "failed: overflow", np.nan
+    assert list(results.values("relative_error", "mmgn", 0)) == [1, np.inf, np.inf]
+    assert figures.figure(results).legends[0].texts[0].get_text() == "MMGN (3 in 1 of 4 cells)"
+
+
+@pytest.mark.parametrize("name", experiments.EXPERIMENTS)
+def test_without_rows_nothing_is_claimed_or_drawn(name, tmp_path):
+    experiment = experiments.get(name)
+    results = Results(experiment, table.read(tmp_path, experiment))
+    assert {(claim.verdict, claim.ours) for claim in judge(results)} == {("not run", "")}
+    assert all(t.get_text().endswith("(not run)") for t in figures.figure(results).legends[0].texts)
+
+
+def test_the_figure_plots_the_medians_and_counts_the_replicates():
+    figure = figures.figure(made_up("figure-4", {"mmgn": [1, 2, 3, 4], "gd": [5, 6]}, 3))
+    mmgn, gd = (line.get_ydata() for line in figure.axes[0].lines)
+    np.testing.assert_array_equal([mmgn, gd], [[1, 2, 3, 4], [5, 6, np.nan, np.nan]])
+    labels = [text.get_text() for text in figure.legends[0].texts]
+    assert labels[:3] == ["MMGN (3)", "GD (3 in 2 of 4 cells)", "LBFGS (not run)"]
