@@ -4,6 +4,7 @@ The entries of row `i` are `starts[i]` to `starts[i + 1]`, and `index` gives the
 `weights` is empty when all are 1. For profiles and statistics, see `gaussian_kernels`.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -189,10 +190,13 @@ def nested_likelihoods(
 ) -> ndarray:  # fmt: skip
     """The log-likelihood at the posterior means with the offsets and the first 0, 1, ... factors.
 
+    The factors left out count as noise, with the sum of their squared terms as its variance.
+    Without that, the large offsets of nearly separable data would predict worse than nothing.
     `columns` holds the columns' means, transposed.
     """
     work, out = terms.work_for(starts), np.zeros(len(columns))
-    _nested(starts, index, values, weights, cuts, probit, means, columns, work, out)
+    kappa, spare = float32(1 if probit else np.pi / 8), np.empty((2, work.shape[1]), float32)
+    _nested(starts, index, values, weights, cuts, probit, means, columns, kappa, work, spare, out)
     return out
 
 
@@ -200,20 +204,28 @@ def nested_likelihoods(
 def _nested(
     starts: ndarray, index: ndarray, values: ndarray, weights: ndarray,
     cuts: ndarray | None, probit: bool | None, means: ndarray, columns: ndarray,
-    work: ndarray, out: ndarray,
+    kappa: float32, work: ndarray, spare: ndarray, out: ndarray,
 ) -> None:  # fmt: skip
-    score = work[terms.MEAN]  # With `SQUARE` left at zero, the variance is clipped to zero.
+    score, square = spare[0], spare[1]
+    shrunk = work[terms.MEAN]  # With `SQUARE` left at zero, the variance is clipped to zero.
     for i in range(len(starts) - 1):
         first, count = starts[i], starts[i + 1] - starts[i]
         for p in range(count):
-            score[p] = means[i, 0]
+            j, square[p] = at(index, first + p), 1
+            whole = means[i, 0] + at(columns, j)
+            for k in range(1, len(out)):
+                whole += means[i, k] * at(columns[k], j)
+            score[p] = whole
         for p in range(count if len(weights) else 0):
             work[terms.WEIGHT, p] = at(weights, first + p)
-        for k in range(len(out)):
-            scale, factor = means[i, k] if k else float32(1), columns[k]
+        for k in range(len(out) - 1, -1, -1):
             for p in range(count):
-                score[p] += scale * at(factor, at(index, first + p))
+                shrunk[p] = score[p] / math.sqrt(square[p])
             out[k] += terms.expected(cuts, probit, values[first : first + count], work)
+            for p in range(count if k else 0):
+                term = means[i, k] * at(columns[k], at(index, first + p))
+                score[p] -= term
+                square[p] += kappa * term * term
 
 
 @bare_kernel

@@ -75,7 +75,11 @@ def test_explained_deviance_matches_its_definition():
     Y = signs(simulate(200, 150, 3)[1])
     model, y = OneBitCompletion().fit(Y), Y[Y != 0]
     offsets = model.row_offsets_[:, None] + model.column_offsets_
-    scores = [offsets + model.U_[:, :k] @ model.V_[:, :k].T for k in range(4)]
+    terms = model.U_[:, None] * model.V_
+    scores = [
+        (offsets + terms[..., :k].sum(2)) / np.sqrt(1 + np.pi / 8 * (terms[..., k:] ** 2).sum(2))
+        for k in range(4)
+    ]
     losses = [-special.log_expit(y * t[Y != 0]).mean() for t in scores]
     null = metrics.log_loss(y, np.full(len(y), np.mean(y > 0)))
     shares = -np.diff(losses, prepend=null) / null
@@ -104,6 +108,7 @@ def test_a_separable_table_stays_short_of_certainty(link, gaps):
     model = OneBitCompletion(link=link).fit(Y)
     table = model.complete().to_numpy()
     assert model.converged_
+    assert 0 < model.offset_deviance_ < model.explained_deviance_[0] < 1
     assert 0 < table.min() < table.max() < 1
     np.testing.assert_array_equal(table[1:] > 0.5, truth[1:] > 0)
 
