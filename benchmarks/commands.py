@@ -1,15 +1,19 @@
 """How long a person waits for the command, the first time and after that."""
 
+import io
+import json
 import os
 import subprocess
 import sys
 import tempfile
+from contextlib import redirect_stderr, redirect_stdout
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import pymmgn
-from benchmarks.harness import ROUNDS, show, spread, timed
+from benchmarks.harness import ROUNDS, isolated, show, spread, timed
 
 COMMANDS = ("fit small.csv", "fit small.csv --method mmgn", "demo", "--help")
 
@@ -19,6 +23,16 @@ def wait(command, folder, cache):
     environment = os.environ | {"NUMBA_CACHE_DIR": cache}
     options = {"cwd": folder, "env": environment, "check": True, "capture_output": True}
     return timed(subprocess.run, arguments, **options)[0]
+
+
+def whole_command(*arguments):
+    """`pymmgn fit` in this fresh process, from reading the file on."""
+    from pymmgn import cli
+
+    with redirect_stdout(io.StringIO()) as output, redirect_stderr(io.StringIO()):
+        seconds, _ = timed(cli.main, ["fit", *arguments, "--test-fraction", "0.05", "--json"])
+    result = json.loads(output.getvalue())
+    return {"seconds": seconds, "rank": result["rank"], "accuracy": f"{result['accuracy']:.2%}"}
 
 
 def main():
@@ -32,3 +46,7 @@ def main():
                 first, *later = (wait(command, folder, cache) for _ in range(1 + ROUNDS))
             rows[f"pymmgn {command}"] = {"first run, s": first, "later runs, s": spread(later)}
     show(pd.DataFrame.from_dict(rows, orient="index"))
+    if (path := Path(os.environ.get("PYMMGN_DATA", ""), "ml-1m/ratings.csv.xz")).exists():
+        methods = "variational", "ordinal", "mmgn"
+        runs = [isolated(whole_command, str(path), "--method", method) for method in methods]
+        show(pd.DataFrame(runs, [f"MovieLens 1M, --method {method}" for method in methods]))
