@@ -48,7 +48,7 @@ def _title(name: str) -> str:
 
 def _tally(name: str, claims: Sequence[Claim]) -> list[object]:
     counts = Counter(claim.verdict for claim in claims)
-    unsure = Counter(claim.verdict for claim in claims if claim.note.startswith("Provisional"))
+    unsure = Counter(claim.verdict for claim in claims if claim.provisional)
     return [
         name,
         *(f"{counts[v]} ({unsure[v]} provisional)" if unsure[v] else counts[v] for v in VERDICTS),

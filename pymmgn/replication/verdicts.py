@@ -9,6 +9,8 @@ from pymmgn import checks
 
 RESULTS = Path(__file__).parent / "results"
 VERDICTS = ("reproduced", "partly", "not reproduced", "not run")
+# Opens the note of a verdict that rests on fewer runs than planned.
+PROVISIONAL = "Provisional."
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,10 @@ class Claim:
 
     def __post_init__(self) -> None:
         checks.one_of("The verdict", self.verdict, VERDICTS)
+
+    @property
+    def provisional(self) -> bool:
+        return self.note.startswith(PROVISIONAL)
 
 
 def verdict(passed: Iterable[bool]) -> str:

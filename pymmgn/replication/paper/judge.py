@@ -4,7 +4,7 @@ from pymmgn.replication.paper.claims import CLAIMS
 from pymmgn.replication.paper.results import Results, span
 from pymmgn.replication.paper.rules import Rule
 from pymmgn.replication.runner.schedule import series_of
-from pymmgn.replication.verdicts import Claim, verdict
+from pymmgn.replication.verdicts import PROVISIONAL, Claim, verdict
 
 _MOST_NAMED = 3
 
@@ -19,15 +19,16 @@ def judge_rule(rule: Rule, results: Results) -> Claim:
     known = [part for part in parts if part.count]
     ours, outcome, notes = rule.ours(parts) if known else "", "not run", []
     if len(known) < len(parts):
-        lacking = "a run clear of other load" if rule.about_time else "rows"
-        notes.append(f"{len(parts) - len(known)} of {len(parts)} parts lack {lacking}.")
+        lacking = "runs clear of other load" if rule.about_time else "runs"
+        where = f" in {len(parts) - len(known)} of {len(parts)} parts" if known else ""
+        notes.append(f"Too few {lacking}{where}.")
     else:
         holds = [part.holds for part in parts]
         outcome = "reproduced" if sum(holds) >= rule.needed(len(parts)) else verdict(holds)
         short = {(s.method, s.cell) for s in series_of(experiment, results.rows) if s.missing}
         uses = {(method, experiment.cells[cell]) for part in parts for method, cell in part.uses}
         if short & uses:
-            notes.append("Provisional.")
+            notes.append(PROVISIONAL)
     if known:
         notes.append(f"Replicates: {span([part.count for part in known])}.")
     misses = list(dict.fromkeys(part.name for part in known if not part.holds))

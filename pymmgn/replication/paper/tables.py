@@ -8,7 +8,7 @@ from pymmgn.replication.paper.claims import FIGURE_7, TABLE_1
 from pymmgn.replication.paper.experiments import METHODS
 from pymmgn.replication.paper.judge import judge
 from pymmgn.replication.paper.results import Results, span
-from pymmgn.replication.verdicts import Claim
+from pymmgn.replication.verdicts import PROVISIONAL, Claim
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -19,10 +19,12 @@ def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def claims_table(claims: Iterable[Claim]) -> str:
-    return markdown(
-        ["Claim", "Paper", "Ours", "Tolerance", "Verdict", "Notes"],
-        ([c.claim, c.paper, c.ours, c.tolerance, f"*{c.verdict}*", c.note] for c in claims),
-    )
+    def line(claim: Claim) -> list[str]:
+        outcome = f"*{claim.verdict}*{', provisionally' if claim.provisional else ''}"
+        note = claim.note.removeprefix(PROVISIONAL).strip()
+        return [claim.claim, claim.paper, claim.ours, claim.tolerance, outcome, note]
+
+    return markdown(["Claim", "Paper", "Ours", "Tolerance", "Verdict", "Notes"], map(line, claims))
 
 
 def verdicts(results: Results) -> str:
