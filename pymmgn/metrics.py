@@ -37,7 +37,7 @@ def factor_distance(first: _Factors, second: _Factors) -> tuple[float, float]:
     (U1, V1), (U2, V2) = first, second
     left = np.linalg.qr(np.hstack([U1, -U2]), mode="r")
     right = np.linalg.qr(np.hstack([V1, V2]), mode="r")
-    return float(np.sum((left @ right.T) ** 2)), float(np.sum((U2.T @ U2) * (V2.T @ V2)))
+    return float(np.sum(np.inner(left, right) ** 2)), float(np.sum((U2.T @ U2) * (V2.T @ V2)))
 
 
 def sign_accuracy(signs: np.ndarray, scores: np.ndarray) -> float:

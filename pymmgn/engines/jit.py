@@ -12,9 +12,10 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
 }
+_INNER: dict[str, Any] = {"no_cpython_wrapper": True, "_nrt": False}
 
 
-def kernel(function: Callable[..., Any], **options: bool) -> Any:
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first use, release the GIL, and cache on disk where a folder is writable."""
     try:
         return numba.njit(cache=True, **_OPTIONS, **options)(function)
@@ -30,9 +31,9 @@ def bare_kernel(function: Callable[..., Any]) -> Any:
     return kernel(function, _nrt=False)
 
 
-def inner(function: Callable[..., Any], **options: bool) -> Any:
+def inner(function: Callable[..., Any], **options: Any) -> Any:
     """A function that only kernels call. It allocates nothing."""
-    return numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS, **options)(function)
+    return numba.njit(**_OPTIONS, **options, **_INNER)(function)
 
 
 def inline(function: Callable[..., Any]) -> Any:

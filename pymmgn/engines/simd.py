@@ -204,7 +204,7 @@ def totals(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
             return builder.fadd(*(_shuffle(builder, first, k, second) for k in (low, high)))
 
         count = a.count
-        pairs = [halve(*args[k : k + 2], 2 * count, count) for k in (0, 2)]
+        pairs = [halve(args[k], args[k + 1], 2 * count, count) for k in (0, 2)]
         value = halve(pairs[0], pairs[1], 2 * count, count // 2)
         while count > 4:
             value, count = halve(value, None, count, count // 4), count // 2
