@@ -45,7 +45,7 @@ def test_the_grids_are_the_papers(name, field, values):
 def test_every_method_learns_under_every_protocol(name, method):
     experiment = experiments.get(name, quick=True)
     cell = experiment.cells[min(4, len(experiment.cells) - 1)]
-    row = execute(Run(experiment, cell, method, 0), only_rank=2 if "nbmf" in method else 1)
+    row = execute(Run(experiment, cell, method, 0), only_rank=1 if method == "1bittc" else None)
     assert row["status"] == "ok"
     if name == "table-1":
         assert row["accuracy"] > 0.65

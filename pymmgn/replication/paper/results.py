@@ -33,7 +33,7 @@ class Results:
         clear = rows["other_load"] <= CLEAR
         if clear.any():
             clear &= rows["machine"] == rows["machine"][clear].mode()[0]
-        details = pd.DataFrame(list(map(_flat, rows["details"].fillna("{}"))), rows.index)
+        details = pd.DataFrame(list(map(_flat, rows["details"])), rows.index)
         return rows.join(details).assign(
             seconds=rows["wall_seconds"].where(clear), percent=100 * rows["accuracy"]
         )
@@ -65,9 +65,9 @@ def span(values: list, form: str = "") -> str:
     return low if low == high else f"{low} to {high}"
 
 
-def _flat(details: str) -> dict[str, float]:
+def _flat(details: str | float) -> dict[str, float]:
     flat = {}
-    for name, value in json.loads(details).items():
+    for name, value in json.loads(details if isinstance(details, str) else "{}").items():
         listed = isinstance(value, list)
         flat |= {f"{name}_{k}": v for k, v in enumerate(value)} if listed else {name: value}
     return flat
