@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import pymmgn
 from pymmgn import BoundedCompletion, ConvergenceWarning, InputError, UnseenLabelWarning
 from pymmgn.observations import from_positions
+from pymmgn.replication import bounded as paper
 
 
 @pytest.fixture(scope="module")
@@ -112,6 +113,8 @@ def test_default_accuracy_on_small_movielens(data_path):
     path = data_path("ml-latest-small-2016/ratings.csv")
     train, test = pymmgn.read(path, kind="numeric").split(0.2)
     model = BoundedCompletion().fit(train)
+    stored = paper.stored().set_index(["data", "method", "rank"])["rmse"]
     assert rmse(model, test) <= 0.93
+    assert rmse(model, test) == pytest.approx(stored["MovieLens", "default", 64], abs=1e-3)
     table = model.complete().to_numpy()
     assert 0.5 <= table.min() <= table.max() <= 5

@@ -64,3 +64,5 @@ def test_default_beats_common_neighbours_on_political_blogs(data_path):
         for method in ("default", "common neighbours")
     )
     assert ours > theirs
+    stored = paper.stored().set_index(["data", "method", "seed"])["auc"]
+    assert ours == pytest.approx(stored["PB", "default", 0], abs=2e-3)
