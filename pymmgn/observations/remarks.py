@@ -1,6 +1,7 @@
 """What was read as it stands, but is often a slip: lines for the summary."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 
 import numpy as np
@@ -29,7 +30,8 @@ def remarks(data: Observations) -> Iterator[str]:
 
 def _odd_labels(labels: pd.Index, side: str) -> Iterator[str]:
     keys = [label_key(label) for label in labels.tolist()]
-    plain = pd.Index([_PUNCTUATION.sub(" ", key.casefold()).strip() for key in keys])
+    folded = (unicodedata.normalize("NFKC", key).casefold() for key in keys)
+    plain = pd.Index([_PUNCTUATION.sub(" ", key).strip() for key in folded])
     if plain.has_duplicates:
         alike = labels[plain == plain[plain.duplicated().argmax()]]
         yield f"Note: {side} labels that look alike are kept apart, such as {listed(alike, 3)}"

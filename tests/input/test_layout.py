@@ -108,6 +108,7 @@ def test_a_blank_or_a_dash_can_mean_no(no):
     [
         ("id,a,b\nu,1,0\nv,0,1\nSource: us,,\n", "1 row kept with no observation: 'Source: us'"),
         ("user,item,value\nu,figs,1\nv,FIGS.,0\n", "kept apart, such as 'FIGS.', 'figs'"),
+        ("user,item,value\nu,a,1\nv,\uff41,0\n", "kept apart, such as 'a', '\uff41'"),
         ("".join(f"{u},a,1\n{u},b,0\n" for u in [*range(12), "n/a"]), "numbers, except 'n/a'"),
     ],
 )
