@@ -49,7 +49,8 @@ def solve_factored(
         parts = pattern.times(G, Z[m:], transpose=False), pattern.times(G, Z[:m], transpose=True)
         return scale * objective, np.vstack(parts) * (scale / stretch)
 
-    Z, steps = np.vstack(start), []
+    Z = np.vstack(start)
+    steps: list[tuple[float, float, float, int]] = []
     project = partial(_project, curvature=curvature, limit=2 * radius)
     while True:
         budget = min(_ITERATIONS_PER_WIDTH, max_iter - len(steps))

@@ -59,7 +59,7 @@ def _body(table: TextTable, layout: Long | Wide) -> TextTable:
 def _without_repeated_headers(table: TextTable, names: list[Any], columns: list[int]) -> TextTable:
     """Files that were joined end to end keep the header of each."""
     at = np.flatnonzero((table.words == names[columns[0]])[table.codes[:, columns[0]]])
-    cells = table.words[table.codes[np.ix_(at, columns)]]
+    cells = table.words[table.codes[at][:, columns]]
     at = at[(cells == np.array(names, dtype=object)[columns]).all(axis=1)]
     if not 0 < len(at) < table.shape[0]:
         return table

@@ -16,7 +16,7 @@ def judge(results: Results) -> list[Claim]:
 def judge_rule(rule: Rule, results: Results) -> Claim:
     """A claim is "not run" until all its parts have rows, and provisional below their minimum."""
     experiment, parts = results.experiment, list(rule.parts(results))
-    known = [part for part in parts if part.count]
+    known = [part for part in parts if part.runs]
     ours, outcome, notes = rule.ours(parts) if known else "", "not run", []
     if len(known) < len(parts):
         lacking = "runs clear of other load" if rule.about_time else "runs"
@@ -30,7 +30,7 @@ def judge_rule(rule: Rule, results: Results) -> Claim:
         if short & uses:
             notes.append(PROVISIONAL)
     if known:
-        notes.append(f"Replicates: {span([part.count for part in known])}.")
+        notes.append(f"Replicates: {span([part.runs for part in known])}.")
     misses = list(dict.fromkeys(part.name for part in known if not part.holds))
     if misses and len(parts) > 1:
         more = f" and {len(misses) - _MOST_NAMED} more" if len(misses) > _MOST_NAMED else ""

@@ -75,7 +75,7 @@ def _max_norm(settings: dict[str, Any], instance: Instance) -> Tuned:
 
     pairs = product(instance.ranks, _bounds(settings))
     best = max((trial(*pair, grid[-1]) for pair in pairs), key=itemgetter(0))
-    others = (trial(*best[2:4], schedule) for schedule in grid[:-1])
+    others = (trial(best[2], best[3], schedule) for schedule in grid[:-1])
     _, start, rank, bound, schedule = max(best, *others, key=itemgetter(0))
     fit = descend(make_problem(instance.data, instance.link), start, bound, schedule, *stop)
     return cut(fit, rank), {"bound": bound, "tau": schedule.tau}

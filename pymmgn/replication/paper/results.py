@@ -66,7 +66,7 @@ def span(values: list, form: str = "") -> str:
 
 
 def _flat(details: str | float) -> dict[str, float]:
-    flat = {}
+    flat: dict[str, float] = {}
     for name, value in json.loads(details if isinstance(details, str) else "{}").items():
         listed = isinstance(value, list)
         flat |= {f"{name}_{k}": v for k, v in enumerate(value)} if listed else {name: value}

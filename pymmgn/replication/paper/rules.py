@@ -25,12 +25,12 @@ _FEWEST_DRAWS = 5
 
 
 class Part(NamedTuple):
-    """`value` rests on `count` runs of each method and cell in `uses`; with none it is NaN."""
+    """`value` rests on `runs` replicates of each method and cell in `uses`; with none it is NaN."""
 
     name: str
     value: float
     holds: bool
-    count: int
+    runs: int
     uses: tuple[tuple[str, int], ...]
     spread: str = ""
 
@@ -94,7 +94,7 @@ class Value(Rule):
         return f"{self.within} points" if self.absolute else f"{self.within:.0%}"
 
     def ours(self, parts: list[Part]) -> str:
-        return ", ".join(f"{p.value:{self._form}}{p.spread}" if p.count else "none" for p in parts)
+        return ", ".join(f"{p.value:{self._form}}{p.spread}" if p.runs else "none" for p in parts)
 
     @property
     def _form(self) -> str:
@@ -218,6 +218,6 @@ def _curve(results: Results, metric: str, method: str) -> tuple[pd.Series, int, 
 
 
 def _summary(parts: list[Part], form: str = ".2f") -> str:
-    known = [part for part in parts if part.count]
+    known = [part for part in parts if part.runs]
     values = span([part.value for part in known], form)
     return f"{values}; holds in {sum(part.holds for part in known)} of {len(known)}"
