@@ -2,6 +2,7 @@
 
 import inspect
 import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -169,3 +170,12 @@ def test_one_swap_in_the_split_is_noticed(r_reference, run_r, monkeypatch):
     case = FIXED["probit, auto, default ranks and split"]
     found = mismatches(live.check_fit(case, run_r(case, r_reference)))
     assert {"loglik", "fitted matrix"} <= {difference.quantity for difference in found}
+
+
+def test_starting_r_leaves_the_library_path_alone(r_reference):
+    code = (
+        "import os; from pymmgn.rcompat.verification import bridge; "
+        "before = os.environ.get('LD_LIBRARY_PATH'); bridge.r_reference(); "
+        "assert os.environ.get('LD_LIBRARY_PATH') == before"
+    )
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

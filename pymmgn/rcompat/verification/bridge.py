@@ -11,6 +11,7 @@ import numpy as np
 
 from pymmgn.errors import MissingExtraError, PymmgnError
 
+_LIBRARY_PATH = "LD_LIBRARY_PATH"
 _INSTALL = (
     "On Debian or Ubuntu, run scripts/setup-r.sh PYTHON in the pymmgn checkout. Elsewhere, install "
     "R and its glmnet package, then: pip install rpy2 (with R before 4.5: rpy2==3.5.17)."
@@ -143,10 +144,17 @@ def _robjects() -> Any:
 def _start_r() -> tuple[Any, str]:
     if not (shutil.which("R") or os.environ.get("R_HOME")):
         return None, "R is not on the PATH."
+    library_path = os.environ.get(_LIBRARY_PATH)
     try:
         import rpy2.robjects
     except ModuleNotFoundError as error:
         return None, f"Python has no module {error.name} (pymmgn's 'r' extra)."
     except Exception as error:  # A mismatch surfaces as one of several unrelated types.
         return None, f"rpy2 does not load with this R: {error}."
+    finally:
+        # rpy2 puts R's folders first. A Python started later could then load the system's
+        # libpython in place of its own, and fail.
+        os.environ.pop(_LIBRARY_PATH, None)
+        if library_path is not None:
+            os.environ[_LIBRARY_PATH] = library_path
     return rpy2.robjects, ""
