@@ -48,5 +48,8 @@ def main():
     show(pd.DataFrame.from_dict(rows, orient="index"))
     if (path := Path(os.environ.get("PYMMGN_DATA", ""), "ml-1m/ratings.csv.xz")).exists():
         methods = "variational", "ordinal", "mmgn"
-        runs = [isolated(whole_command, str(path), "--method", method) for method in methods]
+        runs = []
+        for method in methods:
+            isolated(whole_command, str(path), "--method", method, "--max-iter", "1")  # Compiles.
+            runs.append(isolated(whole_command, str(path), "--method", method))
         show(pd.DataFrame(runs, [f"MovieLens 1M, --method {method}" for method in methods]))

@@ -5,10 +5,12 @@ program, `mf-train` on the PATH, so its time includes reading and writing text; 
 timed alone. The peers' settings are the best known for this split. The plot is `docs/race.png`.
 """
 
+import io
 import shutil
 import subprocess
 import tempfile
 import warnings
+from contextlib import redirect_stderr
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -67,7 +69,8 @@ def cmfrec(train, test, limit):
 
     model = CMF(k=32, lambda_=0.06, scale_lam=True, niter=limit, nthreads=thread_count())
     seconds, _ = timed(model.fit, sp.coo_matrix(train.to_sparse()))
-    return outcome(seconds, limit, model.predict(test.rows, test.columns) > MEAN, test)
+    # A yes is 4 stars or more, so a predicted rating is best cut halfway between 3 and 4.
+    return outcome(seconds, limit, model.predict(test.rows, test.columns) > 3.5, test)
 
 
 def myfm(train, test, limit):
@@ -79,8 +82,9 @@ def myfm(train, test, limit):
         return sp.csr_matrix((np.ones(len(places)), places, starts), (len(data), sum(data.shape)))
 
     model, levels = MyFMOrderedProbit(rank=16), train.values.astype(int) - 1
-    options = {"n_iter": limit, "group_shapes": list(train.shape)}
-    seconds, _ = timed(model.fit, one_hot(train), levels, **options)
+    options = {"n_iter": limit, "n_kept_samples": limit - 20, "group_shapes": list(train.shape)}
+    with redirect_stderr(io.StringIO()):
+        seconds, _ = timed(model.fit, one_hot(train), levels, **options)
     return outcome(seconds, limit, model.predict_proba(one_hot(test))[:, 3:].sum(1) > 0.5, test)
 
 
