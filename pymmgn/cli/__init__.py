@@ -4,9 +4,12 @@ They import the library only inside `run`, so that `--help` is instant.
 """
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 
 from pymmgn import __version__
 from pymmgn.cli import demo, fit, plot, predict, recommend, reproduce, verify
@@ -28,6 +31,8 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     args = build_parser().parse_args(argv)
     try:
+        if argv is None:  # The process is ours, not a caller's.
+            _load_libraries()
         return _run(args)
     except KeyboardInterrupt:
         say("pymmgn: interrupted")
@@ -35,6 +40,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # The reader, such as `head`, has all it wants.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+
+
+def _load_libraries() -> None:
+    """Keep the libraries' many lasting objects from the garbage collector, now and at exit.
+
+    Visiting them takes a quarter of the time of a small fit.
+    """
+    gc.disable()
+    try:
+        for name in ("numba", "pandas", "sklearn.base"):
+            import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
+    atexit.register(gc.freeze)
 
 
 def _run(args: argparse.Namespace) -> int:
