@@ -24,14 +24,14 @@ _GD = {"tol": 1e-4, "max_iter": 100}
 _MAX_NORM = {"tol": 1e-4, "max_iter": 1000, "steps": 50, "search": "screened", "spare": 1}
 _NBMF = {"tol": 1e-5, "max_iter": 2000}
 METHODS = {
-    "mmgn": Method("MMGN", 0.3, {"variant": "matlab", "tol": 1e-4, "max_iter": 100, "alpha0": 1}),
+    "mmgn": Method("MMGN", 0.4, {"variant": "matlab", "tol": 1e-4, "max_iter": 100, "alpha0": 1}),
     "gd": Method("GD", 0.5, _GD | {"search": "bracket"}),
     "lbfgs": Method("LBFGS", 1.0, {"tol": 1e-6, "max_iter": 1000}),
     "manopt": Method("Manopt", 5.0, {"tol": 1e-6, "max_iter": 1000}),
-    "tracenorm": Method("TraceNorm", 3.0, {"tol": 1e-3, "max_iter": 1000}),
-    "maxnorm": Method("MaxNorm", 25.0, _MAX_NORM),
+    "tracenorm": Method("TraceNorm", 4.5, {"tol": 1e-3, "max_iter": 1000}),
+    "maxnorm": Method("MaxNorm", 130.0, _MAX_NORM),
     "gd-plain": Method("GD, plain search", 4.0, _GD | {"search": "plain"}),
-    "maxnorm-plain": Method("MaxNorm, plain search", 70.0, _MAX_NORM | {"search": "plain"}),
+    "maxnorm-plain": Method("MaxNorm, plain search", 300.0, _MAX_NORM | {"search": "plain"}),
     "logistic-pca": Method("logisticPCA", 3.0, {"tol": 1e-5, "max_iter": 1000}),
     "nbmf": Method("NBMF-MM", 8.0, _NBMF | {"gaps": "no"}),
     "nbmf-skip": Method("NBMF-MM, gaps skipped", 5.0, _NBMF | {"gaps": "skip"}),

@@ -20,8 +20,8 @@ from pymmgn.replication.paper.instances import Instance, draw
 from pymmgn.replication.paper.solvers import choose_rank, gives_probabilities, solver
 from pymmgn.replication.paper.stopwatch import Stopwatch
 
-# Fits to MovieLens take many more iterations, and the two norms have a second grid.
-_RATINGS_COST = {"tracenorm": 60.0, "maxnorm": 15.0, "manopt": 3.0}
+# Fits to MovieLens take many more iterations, but MaxNorm tries far fewer steps.
+_RATINGS_COST = {"tracenorm": 7.0, "maxnorm": 0.2, "manopt": 4.5}
 
 
 @dataclass(frozen=True)
