@@ -20,8 +20,9 @@ def test_a_fit_runs_with_nowhere_to_write(samples):
     environment = os.environ | {"HOME": str(home), "XDG_CACHE_HOME": str(home)}
     environment.pop("NUMBA_CACHE_DIR", None)
 
-    words = "-m pymmgn fit answers.csv --method mmgn --rank 2 --test-fraction 0.2 --json".split()
-    run = subprocess.run([sys.executable, *words], env=environment, capture_output=True, text=True)
+    options = "--method mmgn --rank 2 --test-fraction 0.2 --json"
+    command = [sys.executable, "-m", "pymmgn", "fit", "answers.csv", *options.split()]
+    run = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
     assert "Compiling" in run.stderr
     assert json.loads(run.stdout)["accuracy"] > 0.65
