@@ -21,7 +21,6 @@ _MEASURES = {
     "percent": "accuracy, percent",
     "seconds": "seconds, in runs clear of other load",
 }
-_LINEAR = ("log_likelihood", "percent")
 _AXES = {
     "sigma": "noise level $\\sigma$",
     "rho": "observed fraction $\\rho$",
@@ -118,9 +117,18 @@ def _draw_panel(
     if not drawn:
         axes.set_yticks([])
         axes.text(0.5, 0.5, "no such runs yet", ha="center", transform=axes.transAxes)
-    elif metric not in _LINEAR:
+    elif metric == "log_likelihood":
+        _keep_to_the_peak(axes, pd.concat([each for series in samples for each in series]))
+    elif metric != "percent":
         axes.set_yscale("log")
         axes.yaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(2, 0.5)))
+
+
+def _keep_to_the_peak(axes: Axes, log_likelihoods: pd.Series) -> None:
+    """Overfitted runs fall by orders of magnitude, and would flatten the rest."""
+    best = log_likelihoods.max()
+    if log_likelihoods.min() < 1.5 * best:
+        axes.set(ylim=(1.5 * best, 0.97 * best), title="Lower values are off the scale")
 
 
 def _five_numbers(values: pd.Series) -> np.ndarray:
