@@ -6,23 +6,16 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import OneHotEncoder
 
 import pymmgn
+from benchmarks.accuracy import FILES
 from pymmgn import metrics
 from pymmgn.estimators.evaluation import held_out_scores
-
-SENATE = {"row": "icpsr", "column": "rollnumber", "value": "cast_code", "yes": 1, "no": 6}
-FILES = {
-    "voteview-s117/S117_votes.csv": SENATE,
-    "house-votes-84/house-votes-84.data": {},
-    "icar-ability/ability.csv.xz": {},
-    "ml-100k/u.data": {},
-    "filmtrust/ratings.txt": {"duplicates": "last"},
-}
 
 
 @pytest.mark.filterwarnings("ignore::pymmgn.errors.ConvergenceWarning")
 @pytest.mark.parametrize("name", FILES)
 def test_never_worse_than_offsets_or_mmgn(data_path, name):
-    train, test = pymmgn.read(data_path(name), kind="binary", **FILES[name]).split(0.1, 0)
+    file, options = FILES[name]
+    train, test = pymmgn.read(data_path(file), kind="binary", **options).split(0.1, 0)
     encoder = OneHotEncoder(handle_unknown="ignore").fit(train.pairs())
     offsets = LogisticRegression(max_iter=1000).fit(encoder.transform(train.pairs()), train.values)
     baseline = offsets.predict_proba(encoder.transform(test.pairs()))[:, 1]
