@@ -1,18 +1,17 @@
 """`Link.loss` and `Link.target` of the two built-in links, fused and vectorised.
 
-Each kernel replaces the scores `t` by the targets and returns the sum of the losses.
+Moderate scores are looked up in `link_tables`; the rest go through the formulas here.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
-from pymmgn.engines.jit import inline, kernel
+from pymmgn.engines.jit import bare_kernel, inline, kernel
+from pymmgn.engines.link_tables import LOGISTIC, OUTSIDE, PROBIT, locate, look_up
 from pymmgn.engines.special import exp_negative, log_positive, scaled_normal_tail
 from pymmgn.links import NORMAL_CDF_FLOOR, Link, Logistic, Probit
 
-# One running sum per position in a block: vectorisable, and in a fixed order.
 _BLOCK = 256
 _EXP_OVERFLOW = math.log(np.finfo(np.float64).max)
 _DENSITY_AT_ZERO = 1 / math.sqrt(2 * math.pi)
@@ -52,39 +51,64 @@ def logistic_terms(z: float, is_no: bool, rounded: bool) -> tuple[float, float]:
     return np.inf if underflow else (-logarithm if subtracted else exact), hazard
 
 
-@kernel
-def _probit(t: np.ndarray, y: np.ndarray, sigma: float, rounded: bool) -> float:
-    sums, inverse = np.zeros(_BLOCK), 1.0 / sigma
-    for first in range(0, len(t), _BLOCK):
-        scores, signs = t[first : first + _BLOCK], y[first : first + _BLOCK]
-        for k in range(len(scores)):
-            sign = np.float64(signs[k])
-            loss, hazard = probit_terms(sign * scores[k] * inverse, sign < 0, rounded)
-            sums[k] += loss
-            scores[k] = sign * sigma * hazard
-    return sums.sum()
+@bare_kernel
+def _probit(z: np.ndarray, y: np.ndarray, sums: np.ndarray, rounded: bool) -> None:
+    """Add the losses to `sums`, and replace `z` by the hazards."""
+    for k in range(len(z)):
+        loss, hazard = probit_terms(z[k], np.float64(y[k]) < 0, rounded)
+        sums[k] += loss
+        z[k] = hazard
+
+
+@bare_kernel
+def _logistic(z: np.ndarray, y: np.ndarray, sums: np.ndarray, rounded: bool) -> None:
+    """As `_probit`."""
+    for k in range(len(z)):
+        loss, hazard = logistic_terms(z[k], np.float64(y[k]) < 0, rounded)
+        sums[k] += loss
+        z[k] = hazard
 
 
 @kernel
-def _logistic(t: np.ndarray, y: np.ndarray, sigma: float, rounded: bool) -> float:
-    sums, inverse = np.zeros(_BLOCK), 1.0 / sigma
+def _majorize(
+    t: np.ndarray, y: np.ndarray, table: np.ndarray, probit: bool, sigma: float, rounded: bool
+) -> float:
+    z, slopes, far_signs = np.empty(_BLOCK), np.zeros(_BLOCK), np.empty(_BLOCK)
+    pieces, places = np.empty(_BLOCK, np.int32), np.empty(_BLOCK, np.uint32)
+    sums, inverse, scale = np.zeros(_BLOCK), 1.0 / sigma, sigma if probit else 4.0 * sigma
     for first in range(0, len(t), _BLOCK):
         scores, signs = t[first : first + _BLOCK], y[first : first + _BLOCK]
-        for k in range(len(scores)):
-            sign = np.float64(signs[k])
-            loss, hazard = logistic_terms(sign * scores[k] * inverse, sign < 0, rounded)
-            sums[k] += loss
-            scores[k] = sign * 4.0 * sigma * hazard
+        size = len(scores)
+        for k in range(size):
+            z[k] = np.float64(signs[k]) * scores[k] * inverse
+        outside = locate(z[:size], pieces, slopes)
+        pieces[size:] = OUTSIDE
+        sums[first // _BLOCK % _BLOCK] += look_up(table, pieces[: -(-size // 4) * 4], slopes)
+        if outside:
+            count = 0
+            for k in range(size):
+                places[np.uint64(count)] = k
+                count += pieces[k] == OUTSIDE
+            for k in range(count):
+                z[k], far_signs[k] = z[places[k]], signs[places[k]]
+            if probit:
+                _probit(z[:count], far_signs, sums, rounded)
+            else:
+                _logistic(z[:count], far_signs, sums, rounded)
+            for k in range(count):
+                slopes[places[k]] = -z[k]
+        for k in range(size):
+            scores[k] = np.float64(signs[k]) * -scale * slopes[k]
     return sums.sum()
 
 
-_COMPILED: dict[type[Link], Callable[..., float]] = {Probit: _probit, Logistic: _logistic}
+_TABLES: dict[type[Link], np.ndarray] = {Probit: PROBIT, Logistic: LOGISTIC}
 
 
 def majorize(link: Link, t: np.ndarray, y: np.ndarray, rounded: bool) -> float:
     """Replace `t` by the targets and return the summed loss, for any link."""
-    if type(link) in _COMPILED:
-        return _COMPILED[type(link)](t, y, link.sigma, rounded)
+    if (kind := type(link)) in _TABLES:
+        return _majorize(t, y, _TABLES[kind], kind is Probit, link.sigma, rounded)
     loss = float(link.loss(t, y, rounded).sum())
     t[:] = link.target(t, y, rounded)
     return loss

@@ -214,6 +214,28 @@ def totals(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
 
 
 @_primitive
+def transposed(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """The columns of the matrix whose rows are these four vectors of four."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pairs = [
+            [
+                _shuffle(builder, args[k], (odd, 4 + odd, 2 + odd, 6 + odd), args[k + 1])
+                for k in (0, 2)
+            ]
+            for odd in (0, 1)
+        ]
+        columns = [
+            _shuffle(builder, top, (half, half + 1, half + 4, half + 5), bottom)
+            for half in (0, 2)
+            for top, bottom in pairs
+        ]
+        return context.make_tuple(builder, signature.return_type, columns)
+
+    return types.UniTuple(a, 4)(a, b, c, d), build
+
+
+@_primitive
 def polynomial(_: Any, series: Any, x: Any) -> Any:
     """Sum an even number of terms, lowest power first, as two Horner chains that overlap.
 

@@ -37,6 +37,17 @@ def test_loss_and_target_keep_their_digits_in_both_tails(link):
         np.testing.assert_allclose(list(plain), expected, rtol=2 * rtol)
 
 
+@pytest.mark.parametrize("link", [Logistic(0.5), Probit(0.5)])
+@pytest.mark.parametrize("count", [1, 3, 255, 258, 12_289])
+def test_every_piece_of_the_tables_and_both_edges_match_numpy_in_any_order(link, count):
+    rng = np.random.default_rng(0)
+    y = rng.choice(np.array([-1, 1], dtype=np.int8), count)
+    t = link.sigma * y * rng.permutation(np.linspace(-4, 8, 12_289))[:count]
+    x = t.copy()
+    assert majorize(link, x, y, False) == pytest.approx(link.loss(t, y).sum(), rel=1e-14)
+    np.testing.assert_allclose(x, link.target(t, y), rtol=5e-14)
+
+
 @pytest.mark.parametrize(("link", "edge"), [(Logistic(), 36.737), (Probit(), 8.2924)])
 def test_rounded_arithmetic_rounds_as_one_minus_the_cdf_does(link, edge):
     scores = np.linspace(0.8 * edge, 1.05 * edge, 400)
