@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from math import sqrt
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,7 @@ from pymmgn.baselines.common import (
     run,
     triplets,
 )
+from pymmgn.baselines.step_search import SEARCHES, Schedule
 from pymmgn.core.problem import Problem
 from pymmgn.core.result import FitResult
 from pymmgn.core.start import Factors
@@ -27,15 +28,6 @@ from pymmgn.engines.cells import cell_scores
 from pymmgn.errors import InputError
 from pymmgn.links import Link, make_link
 from pymmgn.observations import Observations
-
-_ROUNDING = 1e-12
-
-
-class Schedule(NamedTuple):
-    """A step scale, and whether the stop rule applies to it."""
-
-    tau: float
-    stops: bool
 
 
 def max_norm(
@@ -70,9 +62,10 @@ def max_norm(
         simulations. Without, `tau` is chosen by likelihood on a fifth held out with `seed`.
     width : int, optional
         The columns of each factor, and of `init`; by default `rank + 1`.
-    search : "screened" or "plain"
+    search : "screened", "patient" or "plain"
         "plain" runs every `tau`. "screened" predicts from one run how the smallest fifth will
-        end, and runs only the best of them. Either way the result is that of an exact run.
+        end, and runs only the best of them. "patient" predicts more coarsely, and gives up on the
+        others once they keep getting worse. The result is always that of an exact run.
 
     References
     ----------
@@ -87,7 +80,7 @@ def max_norm(
     data, start = checked_problem(data, checks.whole_number("width", width, rank), init)
     known = None if truth is None else _checked_truth(truth, data.shape)
 
-    checks.one_of("search", search, ("screened", "plain"))
+    checks.one_of("search", search, SEARCHES)
 
     def fit(**stop: Any) -> FitResult:
         best = partial(solve, start=start, link=chosen, bound=bound, grid=grid, search=search)
@@ -132,25 +125,7 @@ def solve(
 ) -> tuple[FitResult, Schedule]:
     """The run whose factors have the highest score, uncut, and its schedule."""
     follow = partial(descend, make_problem(data, link), start, bound, tol=tol, max_iter=max_iter)
-    slow = sorted(each for each in grid if not each.stops) if search == "screened" else []
-    runs = [(follow(each), each) for each in grid if each not in slow]
-    # The slow runs trace one curve, the gradient flow, and differ in how far along it they get.
-    # So the fastest of them passes by the ends of the others, and only the best end is run.
-    distances = np.cumsum(np.arange(1, max_iter + 1) ** -0.5)
-    while slow:
-        pilot = slow.pop()
-        ends = [
-            1 + int(np.searchsorted(pilot.tau * distances, s.tau * distances[-1])) for s in slow
-        ]
-        passed: dict[int, Any] = dict.fromkeys([*ends, max_iter])
-        fit = follow(pilot, passed=passed)
-        runs.append((fit, pilot))
-        if np.all(
-            np.diff(fit.objective) <= _ROUNDING * fit.objective[0]
-        ):  # Else it left the curve.
-            best = int(np.argmax([score(*passed[end]) for end in [*ends, max_iter]]))
-            runs += [(follow(each), each) for each in slow[best : best + 1]]
-            break
+    runs = SEARCHES[search](follow, grid, score, max_iter)
     return max(runs, key=lambda pair: score(pair[0].U, pair[0].V))
 
 
@@ -162,12 +137,13 @@ def descend(
     tol: float,
     max_iter: int,
     passed: dict[int, Any] | None = None,
+    decay: bool = True,
 ) -> FitResult:
     """One run. `passed` receives the factors at the iterations that are its keys."""
     point = problem.at(_project(np.vstack(start), bound))
     history, change = History(point.objective), np.inf
     for iteration in range(1, max_iter + 1):
-        step = schedule.tau / sqrt(iteration)
+        step = schedule.tau / sqrt(iteration) if decay else schedule.tau
         point = problem.at(_project(point.Z - step / len(point.x) * problem.gradient(point), bound))
         change = history.add(point.objective, step)
         if passed is not None and iteration in passed:

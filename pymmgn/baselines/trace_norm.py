@@ -17,6 +17,9 @@ from pymmgn.engines.link_kernels import majorize
 from pymmgn.links import Link, make_link
 from pymmgn.observations import Observations
 
+_LEADING = 16
+_PRECISIONS = {"double": np.float64, "single": np.float32}
+
 
 def trace_norm(
     Y: Any,
@@ -26,6 +29,7 @@ def trace_norm(
     *,
     alpha: float,
     solver: str = "dense",
+    precision: str = "double",
     init: Factors | None = None,
     tol: float = 1e-3,
     max_iter: int = 1000,
@@ -45,6 +49,9 @@ def trace_norm(
     solver : "dense" or "factored"
         "dense" iterates on the whole matrix, as the paper does. "factored" solves the same problem
         in factors that widen as needed, and suits large sparse data.
+    precision : "double" or "single"
+        Of the dense solver's projections. "single" halves the time, but cannot meet a `tol` much
+        below the default.
 
     References
     ----------
@@ -54,6 +61,7 @@ def trace_norm(
     chosen, data = make_link(link, sigma), checked_data(Y)
     alpha = checks.positive_number("alpha", alpha)
     dense = checks.one_of("solver", solver, ("dense", "factored")) == "dense"
+    checks.one_of("precision", precision, _PRECISIONS)
     m, n = data.shape
     if dense:
         checks.memory(100.0 * m * n, "TraceNorm's dense solver", 'Use solver="factored".')
@@ -62,7 +70,7 @@ def trace_norm(
 
     def fit(**stop: Any) -> FitResult:
         if dense:
-            return solve(data, start, chosen, radius, rank, **stop)
+            return solve(data, start, chosen, radius, rank, **stop, precision=precision)
         whole = solve_factored(data, start, chosen, radius, **stop)
         U, V = balanced(triplets(whole.U, whole.V), rank)
         return replace(whole, U=U, V=V)
@@ -78,6 +86,7 @@ def solve(
     rank: int | None,
     tol: float,
     max_iter: int,
+    precision: str = "double",
 ) -> FitResult:
     # Held as its transpose, the matrix lists the observations in the order of its memory.
     cells = data.columns.astype(np.int64) * data.shape[0] + data.rows
@@ -89,30 +98,43 @@ def solve(
         return objective, gradient.reshape(X.shape)
 
     X, history, reason = spg.minimise(
-        evaluate, lambda X: project(X, radius), start[1] @ start[0].T, tol, max_iter
+        evaluate, lambda X: project(X, radius, precision), start[1] @ start[0].T, tol, max_iter
     )
     wide = len(X) < X.shape[1]
     tall = X.T if wide else X
-    values, axes = _right_singular(tall)
+    values, axes = _right_singular(tall, rank)
     keep = rank or max(1, int(np.sum(values > 1e-6 * values[0])))
     long, short = balanced(triplets(tall @ axes[:, :keep], axes[:, :keep]))
     return history.result((long, short) if wide else (short, long), reason)
 
 
-def project(X: np.ndarray, radius: float) -> np.ndarray:
+def project(X: np.ndarray, radius: float, precision: str = "double") -> np.ndarray:
     """The nearest matrix to `X` with a trace norm of at most `radius`."""
     if len(X) < X.shape[1]:
-        return np.ascontiguousarray(project(X.T, radius).T)
-    values, axes = _right_singular(X)
+        return np.ascontiguousarray(project(X.T, radius, precision).T)
+    if _upper_bound(X) <= radius:
+        return X
+    working = X.astype(_PRECISIONS[precision], copy=False)
+    values, axes = _right_singular(working)
     if values.sum() <= radius:
         return X
     shifts = (np.cumsum(values) - radius) / np.arange(1, len(values) + 1)
     keep = max(1, int(np.sum(values > shifts)))
     axes = np.ascontiguousarray(axes[:, :keep])
-    return (X @ axes * (1 - shifts[keep - 1] / values[:keep])) @ axes.T
+    shrink = (1 - shifts[keep - 1] / values[:keep]).astype(working.dtype)
+    return ((working @ axes * shrink) @ axes.T).astype(np.float64, copy=False)
 
 
-def _right_singular(X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    # Much cheaper than an SVD. It loses only singular values below 1e-8 of the largest.
-    squares, axes = eigh((X.T @ X).T, driver="evd", overwrite_a=True, check_finite=False)
-    return np.sqrt(np.maximum(squares[::-1], 0)), axes[:, ::-1]
+def _upper_bound(X: np.ndarray) -> float:
+    """The trace norm of a leading part of `X`, plus the lengths of the columns of the rest."""
+    leading = np.linalg.qr(X @ X[:_LEADING].T)[0].T @ X
+    rest = np.einsum("ij,ij->j", X, X) - np.einsum("ij,ij->j", leading, leading)
+    return float(np.linalg.norm(leading, "nuc") + np.sqrt(np.abs(rest)).sum())
+
+
+def _right_singular(X: np.ndarray, count: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+    # Much cheaper than an SVD. It loses singular values below 1e-8 of the largest (single: 3e-4).
+    n = X.shape[1]
+    which = {"driver": "evd"} if count is None else {"subset_by_index": (n - count, n - 1)}
+    squares, axes = eigh((X.T @ X).T, overwrite_a=True, check_finite=False, **which)
+    return np.sqrt(np.maximum(squares[::-1], 0, dtype=np.float64)), axes[:, ::-1]

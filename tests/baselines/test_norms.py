@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from pymmgn.baselines import max_norm, trace_norm
 from pymmgn.baselines.common import make_problem
 from pymmgn.baselines.max_norm import Schedule, descend
+from pymmgn.baselines.trace_norm import project
 from pymmgn.links import Logistic
 from pymmgn.observations import as_observations
 
@@ -39,6 +40,25 @@ def test_trace_norms_solvers_agree_at_the_default_tolerance(dense):
     assert np.linalg.norm(factored.U @ factored.V.T - X) < 0.02 * np.linalg.norm(X)
 
 
+def test_single_precision_projections_give_the_same_estimate(dense):
+    double, single = (
+        trace_norm(dense.Y, 2, sigma=dense.sigma, alpha=0.5, precision=precision)
+        for precision in ("double", "single")
+    )
+    X = double.U @ double.V.T
+    assert 0 < np.linalg.norm(single.U @ single.V.T - X) < 1e-3 * np.linalg.norm(X)
+
+
+@pytest.mark.parametrize("shape", [(60, 40), (40, 60), (9, 5)])
+@pytest.mark.parametrize("rank", [1, 5, 40])
+@pytest.mark.parametrize("share", [0.5, 0.999, 1.001, 3])
+def test_the_projection_has_the_trace_norm_that_an_svd_expects(shape, rank, share):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((shape[0], rank)) @ rng.standard_normal((rank, shape[1]))
+    norm = np.linalg.norm(X, "nuc")
+    assert np.linalg.norm(project(X, share * norm), "nuc") == pytest.approx(min(share, 1) * norm)
+
+
 def test_max_norm_descends_to_the_optimum_of_the_semidefinite_program(tiny):
     (m, n), bound = tiny.Y.shape, 0.4
     W = cp.Variable((m + n, m + n), PSD=True)
@@ -49,15 +69,15 @@ def test_max_norm_descends_to_the_optimum_of_the_semidefinite_program(tiny):
 
 
 def test_max_norm_keeps_the_run_closest_to_the_truth(dense):
-    def project(F):
+    def clip(F):
         return F / np.maximum(np.linalg.norm(F, axis=1, keepdims=True) / np.sqrt(0.8), 1)
 
     ends = []
     for tau in np.linspace(1, 70, 5):
-        U, V = map(project, dense.start(2))
+        U, V = map(clip, dense.start(2))
         for k in range(1, 41):
             G = tau / np.sqrt(k) * dense.gradient(U @ V.T) / np.count_nonzero(dense.Y)
-            U, V = project(U - G @ V), project(V - G.T @ U)
+            U, V = clip(U - G @ V), clip(V - G.T @ U)
         ends.append(U @ V.T)
     best = min(ends, key=lambda X: np.linalg.norm(X - dense.theta))
     options = {"alpha": 0.8, "truth": dense.theta, "steps": 5, "tol": 0, "max_iter": 40}
@@ -65,11 +85,12 @@ def test_max_norm_keeps_the_run_closest_to_the_truth(dense):
     assert_allclose(fit.U @ fit.V.T, dense.truncate(best, 1), atol=1e-9)
 
 
+@pytest.mark.parametrize("shortcut", ["screened", "patient"])
 @pytest.mark.parametrize("knows_truth", [True, False])
-def test_max_norms_screening_picks_the_plain_searchs_run(dense, knows_truth):
+def test_max_norms_shortcuts_pick_the_plain_searchs_run(dense, knows_truth, shortcut):
     options = {"alpha": 1.0, "truth": dense.theta if knows_truth else None, "steps": 25}
-    plain, screened = (
+    plain, cheap = (
         max_norm(dense.Y, 1, sigma=dense.sigma, search=search, max_iter=200, **options)
-        for search in ("plain", "screened")
+        for search in ("plain", shortcut)
     )
-    assert_allclose(screened.U @ screened.V.T, plain.U @ plain.V.T, atol=1e-12)
+    assert_allclose(cheap.U @ cheap.V.T, plain.U @ plain.V.T, atol=1e-12)
