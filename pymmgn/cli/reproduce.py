@@ -2,6 +2,7 @@
 
 import argparse
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,12 @@ def add_parser(subparsers: Any) -> None:
         action="store_true",
         help="raise that minimum until each cell has a run that was clear of other load",
     )
+    add(
+        "--patience",
+        type=int,
+        metavar="N",
+        help="end a simulation's rank search after N ranks without gain; such runs are not timed",
+    )
     add("--hours", type=float, metavar="H", help="start no run after this long")
     add("--status", action="store_true", help="run nothing; draw, and say what the minimum lacks")
     where = parser.add_mutually_exclusive_group()
@@ -47,6 +54,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from pymmgn import checks
+    from pymmgn.errors import InputError
     from pymmgn.io.plots import save
     from pymmgn.replication.paper import experiments, figures, stored, tables
     from pymmgn.replication.runner import table
@@ -57,6 +65,11 @@ def run(args: argparse.Namespace) -> int:
     for name in args.names:
         checks.one_of("The experiment", name, [*known, "all"])
     chosen = [experiments.get(n, args.quick) for n in known if {n, "all"} & set(args.names)]
+    if args.patience is not None:
+        if args.timed:
+            raise InputError("Runs with --patience are never timed. Leave out one of the two.")
+        patience = checks.whole_number("--patience", args.patience)
+        chosen = [replace(experiment, patience=patience) for experiment in chosen]
     hours = math.inf if args.hours is None else checks.positive_number("--hours", args.hours)
     usual = 1 if args.quick else experiments.REPLICATES
     if not args.status:

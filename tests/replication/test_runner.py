@@ -12,7 +12,7 @@ from pandas.testing import assert_frame_equal
 
 from pymmgn import InputError
 from pymmgn.cli import main
-from pymmgn.replication.paper import experiments
+from pymmgn.replication.paper import experiments, stored
 from pymmgn.replication.paper.runs import Run, execute
 from pymmgn.replication.runner import pools, table
 from pymmgn.replication.runner.loop import run_experiments
@@ -150,6 +150,8 @@ def test_a_row_survives_the_file_exactly(tmp_path):
         (["figure-7", "--replicates", "0"], "replicates must be"),
         (["figure-7", "--workers", "0"], "workers must be"),
         (["figure-7", "--hours", "-1"], "--hours must be"),
+        (["figure-7", "--patience", "0"], "--patience must be"),
+        (["figure-7", "--patience", "1", "--timed"], "never timed"),
     ],
 )
 def test_bad_arguments_are_named(arguments, message, tmp_path, capsys):
@@ -175,3 +177,30 @@ def test_the_minimum_is_20_of_mmgn_3_under_a_minute_and_otherwise_1(tmp_path, ti
         })  # fmt: skip
     assert [len(each.seconds) for each in series] == [20, 3, slow_runs]
     assert not shortfall(series)
+
+
+@pytest.mark.parametrize(
+    ("change", "lacking"), [({}, 0), ({"machine": "other"}, 1), ({"versions": "other"}, 1)]
+)
+def test_a_timed_minimum_needs_a_run_of_this_machine_and_version(change, lacking):
+    rows = stored.load("figure-7").rows.assign(other_load=0.0, **table.provenance() | change)
+    mmgn = series_of(experiments.get("figure-7"), rows, timed=True)[0]
+    assert (len(mmgn.seconds), mmgn.missing) == (20, lacking)
+
+
+def test_patience_is_recorded_gives_the_same_fit_and_resumes_without(tmp_path):
+    def rows(folder, *options):
+        command = ["reproduce", "figure-4", "--quick", "--methods", "gd", *options]
+        assert main([*command, "-o", str(tmp_path / folder)]) == 0
+        return stored.load("figure-4", tmp_path / folder, quick=True).rows.sort_values(table.KEY)
+
+    full, short = rows("full"), rows("short", "--patience", "3")
+    assert list(short["relative_error"]) == list(full["relative_error"])
+    assert short["settings"].str.contains('"patience":3').all()
+    assert len(rows("short", "--replicates", "2")) == 2 * len(full)
+
+
+def test_the_processor_is_named_with_its_generation():
+    info = "processor\t: 0\ncpu family\t: 23\nmodel\t\t: 1\nmodel name\t: Chip\n\n"
+    assert table.processor(2 * info) == "Chip (family 23, model 1)"
+    assert table.processor("model name : Chip\n") == "Chip"

@@ -1,6 +1,5 @@
 """The committed rows, and the page that is built from them."""
 
-import json
 from pathlib import Path
 
 import pytest
@@ -34,7 +33,7 @@ def test_stored_rows_have_todays_design_and_skip_no_replicate(name):
     for row in results.rows.itertuples():
         run = Run(results.experiment, cells[row.cell], row.method, row.replicate)
         assert (row.m, row.n, row.seed) == (run.cell.design.m, run.cell.design.n, run.seed)
-        assert json.loads(row.settings) == run.recorded_settings
+        assert run.matches(row.settings)
     for _, replicates in results.rows.groupby(["cell", "method"])["replicate"]:
         assert sorted(replicates) == list(range(len(replicates)))
 

@@ -81,6 +81,19 @@ def test_only_clear_runs_are_timed(load, expected):
     assert judge_rule(Trend("", SECONDS, ["mmgn"], +1), results).verdict == expected
 
 
+@pytest.mark.parametrize("column", ["machine", "versions"])
+def test_times_come_from_the_one_setup_that_timed_the_most_cells(column):
+    many = made_up("figure-4", {"mmgn": [7]}, **{column: "B"})
+    wide = made_up("figure-4", {"gd": [1, 2]}, 1, **{column: "C"})
+    results = Results(many.experiment, pd.concat([many.rows, wide.rows]))
+    assert list(results.measures["seconds"].dropna()) == [1, 2]
+
+
+def test_a_shortened_rank_search_is_not_timed():
+    results = made_up("figure-4", {"mmgn": [1]}, settings='{"tol":0.1,"patience":1}')
+    assert results.measures["seconds"].count() == 0
+
+
 def test_a_failed_run_counts_as_the_worst():
     results = made_up("figure-4", {"mmgn": [1]}, 3)
     results.rows.loc[1:, ["status", "relative_error"]] = "failed: overflow", np.nan

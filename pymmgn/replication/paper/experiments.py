@@ -21,14 +21,14 @@ class Method:
 
 
 _GD = {"tol": 1e-4, "max_iter": 100}
-_MAX_NORM = {"tol": 1e-4, "max_iter": 1000, "steps": 50, "search": "screened", "spare": 1}
+_MAX_NORM = {"tol": 1e-4, "max_iter": 1000, "steps": 50, "search": "patient", "spare": 1}
 _NBMF = {"tol": 1e-5, "max_iter": 2000}
 METHODS = {
     "mmgn": Method("MMGN", 0.4, {"variant": "matlab", "tol": 1e-4, "max_iter": 100, "alpha0": 1}),
     "gd": Method("GD", 0.5, _GD | {"search": "bracket"}),
     "lbfgs": Method("LBFGS", 1.0, {"tol": 1e-6, "max_iter": 1000}),
     "manopt": Method("Manopt", 5.0, {"tol": 1e-6, "max_iter": 1000}),
-    "tracenorm": Method("TraceNorm", 4.5, {"tol": 1e-3, "max_iter": 1000}),
+    "tracenorm": Method("TraceNorm", 4.5, {"tol": 1e-3, "max_iter": 1000, "precision": "single"}),
     "maxnorm": Method("MaxNorm", 130.0, _MAX_NORM),
     "gd-plain": Method("GD, plain search", 4.0, _GD | {"search": "plain"}),
     "maxnorm-plain": Method("MaxNorm, plain search", 300.0, _MAX_NORM | {"search": "plain"}),
@@ -71,7 +71,10 @@ class Cell:
 
 @dataclass(frozen=True)
 class Experiment:
-    """`protocol` names what a run does (see `runs`); `overrides` change methods' settings."""
+    """`protocol` names what a run does (see `runs`); `overrides` change methods' settings.
+
+    `patience` cuts the simulations' rank searches short, as in `select_rank`.
+    """
 
     name: str
     title: str
@@ -81,6 +84,7 @@ class Experiment:
     protocol: str = "choose rank"
     overrides: dict[str, dict[str, Any]] = field(default_factory=dict)
     quick: bool = False
+    patience: int | None = None
 
     @property
     def heading(self) -> str:
@@ -160,7 +164,12 @@ _ALL = (
         (Cell("ml-1m", _MOVIELENS),),
         protocol="ratings",
         overrides={
-            "tracenorm": {"solver": "factored", "max_iter": 500, "bounds": 10},
+            "tracenorm": {
+                "solver": "factored",
+                "precision": "double",
+                "max_iter": 500,
+                "bounds": 10,
+            },
             "maxnorm": {"bounds": 10, "steps": 5, "search": "last"},
         },
     ),

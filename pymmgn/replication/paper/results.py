@@ -12,6 +12,7 @@ from pymmgn.replication.paper.stopwatch import CLEAR
 
 # A run that failed is not dropped: it counts as the worst possible.
 _WORST = {"relative_error": np.inf, "hellinger": np.inf, "log_likelihood": -np.inf, "accuracy": 0.0}
+_SETUP_AND_SERIES = ["machine", "versions", "cell", "method"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,14 +26,15 @@ class Results:
     def measures(self) -> pd.DataFrame:
         """The rows with their details as columns, `percent` for the accuracy, and `seconds`.
 
-        `seconds` is given only for runs that were clear of other load, on the one machine that
-        has most of those.
+        `seconds` is given only for `timed` runs, and only for one machine and set of versions:
+        the one that timed the most cells and methods.
         """
         rows = self.rows.reset_index(drop=True)
         rows.loc[rows["status"] != "ok", list(_WORST)] = list(_WORST.values())
-        clear = rows["other_load"] <= CLEAR
+        clear = timed(rows)
         if clear.any():
-            clear &= rows["machine"] == rows["machine"][clear].mode()[0]
+            setup = rows.groupby(["machine", "versions"], dropna=False).ngroup()
+            clear &= setup == setup[clear][~rows[clear].duplicated(_SETUP_AND_SERIES)].mode()[0]
         details = pd.DataFrame(list(map(_flat, rows["details"])), rows.index)
         return rows.join(details).assign(
             seconds=rows["wall_seconds"].where(clear), percent=100 * rows["accuracy"]
@@ -57,6 +59,13 @@ class Results:
     def _series(self) -> dict[tuple, pd.DataFrame]:
         ordered = self.measures.set_index("replicate").sort_index()
         return dict(iter(ordered.groupby(["cell", "method"])))
+
+
+def timed(rows: pd.DataFrame) -> pd.Series:
+    """Which runs were clear of other load, and tried every rank."""
+    return (rows["other_load"] <= CLEAR) & ~rows["settings"].astype(str).str.contains(
+        '"patience"', na=False
+    )
 
 
 def span(values: list, form: str = "") -> str:

@@ -22,6 +22,8 @@ from pymmgn.replication.paper.stopwatch import Stopwatch
 
 # Fits to MovieLens take many more iterations, but MaxNorm tries far fewer steps.
 _RATINGS_COST = {"tracenorm": 7.0, "maxnorm": 0.2, "manopt": 4.5}
+# These settings change what a run costs, not what it estimates, so a table may mix their values.
+_SHORTCUTS = ("search", "precision", "patience")
 
 
 @dataclass(frozen=True)
@@ -47,12 +49,23 @@ class Run:
         return self.cell.given_rank
 
     @property
+    def patience(self) -> int | None:
+        searches = self.experiment.protocol == "choose rank" and not self.given_rank
+        return self.experiment.patience if searches else None
+
+    @property
     def recorded_settings(self) -> dict[str, Any]:
         """The method's settings, and those of the design that have no column."""
         design, settings = self.cell.design, self.settings
         if not self.given_rank:
             settings["ranks"] = [design.ranks[0], design.ranks[-1]]
-        return settings | ({"max_spikiness": design.max_spikiness} if design.max_spikiness else {})
+        optional = {"max_spikiness": design.max_spikiness, "patience": self.patience}
+        return settings | {name: value for name, value in optional.items() if value}
+
+    def matches(self, recorded: str) -> bool:
+        """Whether a row's `settings` are this run's, shortcuts aside."""
+        ignored = dict.fromkeys(_SHORTCUTS)
+        return json.loads(recorded) | ignored == self.recorded_settings | ignored
 
     def guess_seconds(self) -> float:
         design = self.cell.design
@@ -104,7 +117,7 @@ def _fit(run: Run, instance: Instance) -> tuple[FitResult, dict[str, Any]]:
     if run.experiment.protocol == "ratings":
         return ratings.tune(run.method, run.settings, instance)
     if run.given_rank is None:
-        return choose_rank(run.method, run.settings, instance), {}
+        return choose_rank(run.method, run.settings, instance, patience=run.patience), {}
     data = instance.split()[0] if run.experiment.protocol == "hold out" else instance.data
     return solver(run.method, run.settings, instance)(data, instance.first(run.given_rank)), {}
 

@@ -51,7 +51,8 @@ def solver(method: str, settings: dict[str, Any], instance: Instance) -> Solve:
 
     def in_trace_ball(data: Observations, start: Factors) -> FitResult:
         rank = start[0].shape[1]
-        return trace_norm(data, start, link, alpha * sqrt(rank * theta.size), rank, *stop)
+        radius, precision = alpha * sqrt(rank * theta.size), settings.get("precision", "double")
+        return trace_norm(data, start, link, radius, rank, *stop, precision)
 
     def in_max_ball(data: Observations, start: Factors) -> FitResult:
         rank = start[0].shape[1]
@@ -71,7 +72,11 @@ def gives_probabilities(method: str) -> bool:
 
 
 def choose_rank(
-    method: str, settings: dict[str, Any], instance: Instance, criterion: str = "likelihood"
+    method: str,
+    settings: dict[str, Any],
+    instance: Instance,
+    criterion: str = "likelihood",
+    patience: int | None = None,
 ) -> FitResult:
     """Section 4.1's validation, and the refit to all the data."""
     data, start = instance.data, instance.start
@@ -81,8 +86,8 @@ def choose_rank(
             data.shape, max(instance.ranks), np.random.default_rng([instance.seed, 2])
         )
         score = _likelihood_without_link
-    solve = solver(method, settings, instance)
-    return search_ranks(data, instance.ranks, solve, score, instance.validation, start).fit
+    solve, validation = solver(method, settings, instance), instance.validation
+    return search_ranks(data, instance.ranks, solve, score, validation, start, patience).fit
 
 
 def _likelihood_without_link(held: Observations, fit: FitResult) -> float:

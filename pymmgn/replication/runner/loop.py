@@ -1,6 +1,5 @@
 """The runner: hands out runs, and writes each row as it comes back."""
 
-import json
 import math
 import time
 from collections.abc import Sequence
@@ -90,10 +89,7 @@ def _earlier_rows(folder: Path, experiment: Experiment) -> pd.DataFrame:
     rows, cells = table.read(folder, experiment), {cell.label: cell for cell in experiment.cells}
     for cell, method, settings in rows[["cell", "method", "settings"]].drop_duplicates().values:
         known = cell in cells and method in experiment.methods
-        if (
-            not known
-            or json.loads(settings) != Run(experiment, cells[cell], method, 0).recorded_settings
-        ):
+        if not known or not Run(experiment, cells[cell], method, 0).matches(settings):
             raise InputError(
                 f"{table.path_of(folder, experiment)} holds runs of {method} at {cell} with other "
                 "settings than this version's. Move it away."

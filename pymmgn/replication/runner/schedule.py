@@ -2,8 +2,8 @@
 
 1. One replicate of every cell of the cheap methods.
 2. The rest of the minimum, cheapest first: 20 replicates of MMGN; of any other method, 3 where a
-   run takes under a minute, and otherwise 1. If timings are wanted, also one more wherever no run
-   was clear of other load.
+   run takes under a minute, and otherwise 1. If timings are wanted, also one more wherever this
+   machine and these versions have no timed run.
 3. Further replicates, always of whichever cell and method has had the least time.
 """
 
@@ -14,9 +14,11 @@ from typing import Any
 
 import pandas as pd
 
+from pymmgn.replication.paper import results
 from pymmgn.replication.paper.experiments import REPLICATES, Cell, Experiment
 from pymmgn.replication.paper.runs import Run
 from pymmgn.replication.paper.stopwatch import CLEAR
+from pymmgn.replication.runner.table import provenance
 
 _CHEAP = ("mmgn", "gd", "lbfgs", "logistic-pca")
 _MINUTE = 60
@@ -47,10 +49,9 @@ class Series:
 
     @property
     def minimum(self) -> int:
-        if self.method == "mmgn":
-            return REPLICATES
         least = 3 if self.seconds and self.cost < _MINUTE else 1
-        return min(max(least, len(self.seconds) + self.needs_timing), REPLICATES)
+        least = REPLICATES if self.method == "mmgn" else least
+        return max(least, len(self.seconds) + 1) if self.needs_timing else least
 
     def record(self, replicate: int, seconds: float, other_load: float | None) -> None:
         self.seconds[replicate] = seconds
@@ -68,8 +69,12 @@ def series_of(experiment: Experiment, rows: pd.DataFrame, timed: bool = False) -
         for cell in experiment.cells
         for method in experiment.methods
     }
+    usable = results.timed(rows)
+    for column, here in provenance().items():
+        usable &= rows[column] == here
     columns = ["cell", "method", "replicate", "cpu_seconds", "other_load"]
-    for cell, method, *run in rows[columns].values:
+    rows = rows[columns].assign(other_load=rows["other_load"].where(usable))
+    for cell, method, *run in rows.values:
         if (cell, method) in series:
             series[cell, method].record(*run)
     return list(series.values())

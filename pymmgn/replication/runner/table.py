@@ -108,16 +108,24 @@ def append(file: IO[bytes], row: dict[str, Any]) -> None:
 def provenance() -> dict[str, str]:
     """This process's libraries and hardware, with nothing that identifies the machine."""
     libraries = (f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
-    processor = platform.processor()
-    if (info := Path("/proc/cpuinfo")).is_file():
-        names = (line for line in info.read_text().splitlines() if line.startswith("model name"))
-        processor = next(names, processor).split(":")[-1].strip()
+    info = Path("/proc/cpuinfo")
+    chip = processor(info.read_text()) if info.is_file() else platform.processor()
     return {
         "versions": "; ".join(
             [f"pymmgn {__version__}", f"Python {platform.python_version()}", *libraries]
         ),
-        "machine": f"{processor}; {os.cpu_count()} CPUs; {platform.system()} {platform.machine()}",
+        "machine": f"{chip}; {os.cpu_count()} CPUs; {platform.system()} {platform.machine()}",
     }
+
+
+def processor(cpuinfo: str) -> str:
+    """The name and the generation: a virtual machine gives many generations one name."""
+    pairs = (line.partition(":") for line in reversed(cpuinfo.splitlines()))
+    fields = {name.strip(): value.strip() for name, _, value in pairs}
+    name = fields.get("model name", platform.processor())
+    if "cpu family" not in fields or "model" not in fields:
+        return name
+    return f"{name} (family {fields['cpu family']}, model {fields['model']})"
 
 
 def _whole_lines(content: bytes) -> bytes:
