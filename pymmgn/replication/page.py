@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from string import Template
 
-from pymmgn.replication.paper import stored, tables
+from pymmgn.replication.paper import shortcuts, stored, tables
 from pymmgn.replication.paper.experiments import EXPERIMENTS, METHODS
 from pymmgn.replication.paper.judge import judge
 from pymmgn.replication.paper.results import Results
@@ -37,6 +37,8 @@ def render(folder: Path = RESULTS) -> str:
             ["Experiment", "Cells", "Replicates per cell", "Rows", "Timed", "Minimum lacks"],
             map(_coverage, everything),
         ),
+        searches=shortcuts.searches(everything[list(EXPERIMENTS).index("figure-2")]),
+        patience=shortcuts.patience(everything),
         experiments="\n\n".join(map(_section, everything, judged)),
         others="\n\n".join(_other_section(name, claims) for name, claims in others.items()),
     )

@@ -37,14 +37,18 @@ def made_up(name, errors, replicates=20, **columns):
         ([2, 2, 2, 1], 2 / 3, "reproduced"),
         ([2, 2, 1, 1], 2 / 3, "partly"),
         ([1, 1, 1, 1], 0, "not reproduced"),
-        ([2, 2, 2], 0, "not run"),
+        ([2, 2, 2], 1, "not run"),
+        ([1, 1, 1], 1, "not run"),
+        ([2, 2, 1], 2 / 3, "not run"),
+        ([2, 1], 1, "partly"),
+        ([2], 0, "reproduced"),
     ],
 )
 def test_ratios(errors, share, expected):
     results = made_up("figure-4", {"mmgn": [1] * 4, "gd": errors})
     claim = judge_rule(Ratio("", ERROR, ["gd"], ["mmgn"], (1.5, None), share), results)
     assert claim.verdict == expected
-    assert "Provisional" not in claim.note
+    assert claim.provisional == (len(errors) < 4 and expected != "not run")
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 """Small experiments that look for the cause where a claim fails. They store nothing."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,24 +11,27 @@ from pymmgn.replication.paper.instances import draw
 from pymmgn.replication.paper.solvers import solver
 from pymmgn.replication.paper.tables import markdown
 
-_TRIALS: tuple[tuple[str, dict[str, Any]], ...] = (
+Trials = Sequence[tuple[str, dict[str, Any]]]
+
+UNCONSTRAINED: Trials = (
     ("mmgn", {}),
     ("mmgn", {"alpha0": 3}),
     ("mmgn", {"tol": 1e-6, "max_iter": 1000}),
     ("gd", {}),
     ("lbfgs", {}),
 )
+NORMS: Trials = (("tracenorm", {}), ("maxnorm", {}), ("maxnorm", {"tol": 1e-5}))
 _SIDE = 1000
 
 
-def stopping(experiment: Experiment, cell: str) -> str:
-    """Where the solvers of one likelihood stop, on the cell's first draw at its true rank."""
+def stopping(experiment: Experiment, cell: str, trials: Trials = UNCONSTRAINED) -> str:
+    """Where methods stop with changed settings, on the cell's first draw at its true rank."""
     (design,) = (each.design for each in experiment.cells if each.label == cell)
     instance = draw(design, 0)
     assert design.true_rank is not None
     assert instance.theta is not None
     rows = []
-    for method, changes in _TRIALS:
+    for method, changes in trials:
         solve = solver(method, experiment.settings(method) | changes, instance)
         fit = solve(instance.data, instance.first(design.true_rank))
         rows.append([

@@ -63,9 +63,12 @@ class Results:
 
 def timed(rows: pd.DataFrame) -> pd.Series:
     """Which runs were clear of other load, and tried every rank."""
-    return (rows["other_load"] <= CLEAR) & ~rows["settings"].astype(str).str.contains(
-        '"patience"', na=False
-    )
+    return (rows["other_load"] <= CLEAR) & ~shortened(rows)
+
+
+def shortened(rows: pd.DataFrame) -> pd.Series:
+    """Which runs could end their rank search early."""
+    return rows["settings"].astype(str).str.contains('"patience"', na=False)
 
 
 def span(values: list, form: str = "") -> str:

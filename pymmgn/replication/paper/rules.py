@@ -1,7 +1,6 @@
 """The kinds of claim, and how each is judged on whatever rows there are.
 
-A claim has parts, such as one comparison per cell. It gets a verdict only when every part has
-rows, and the verdict is provisional while any part has fewer than its minimum.
+A claim has parts, such as one comparison per cell. `judge` turns them into a verdict.
 """
 
 from abc import ABC, abstractmethod
