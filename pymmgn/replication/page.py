@@ -7,6 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from string import Template
 
+import pandas as pd
+
 from pymmgn.replication.paper import shortcuts, stored, tables
 from pymmgn.replication.paper.experiments import EXPERIMENTS, METHODS
 from pymmgn.replication.paper.judge import judge
@@ -37,6 +39,7 @@ def render(folder: Path = RESULTS) -> str:
             ["Experiment", "Cells", "Replicates per cell", "Rows", "Timed", "Minimum lacks"],
             map(_coverage, everything),
         ),
+        setups=_setups(everything),
         searches=shortcuts.searches(everything[list(EXPERIMENTS).index("figure-2")]),
         patience=shortcuts.patience(everything),
         experiments="\n\n".join(map(_section, everything, judged)),
@@ -70,10 +73,18 @@ def _status(everything: Sequence[Results]) -> str:
             f"**The replication is incomplete.** {text} "
             f"The minimum design needs at least {lacking:,} more."
         )
-    for column, lead in (("machine", "Machine"), ("versions", "Software")):
-        if found := sorted({value for each in everything for value in each.rows[column]}):
-            text += f"\n{lead}: {' and '.join(found)}."
     return text
+
+
+def _setups(everything: Sequence[Results]) -> str:
+    rows = pd.concat([each.measures[["machine", "versions", "seconds"]] for each in everything])
+    return tables.markdown(
+        ["Machine", "Software", "Rows", "Timed"],
+        (
+            [*setup, len(own), own["seconds"].count()]
+            for setup, own in rows.groupby(["machine", "versions"])
+        ),
+    )
 
 
 def _coverage(results: Results) -> list[object]:

@@ -1,13 +1,16 @@
 """Small experiments that look for the cause where a claim fails. They store nothing."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from pymmgn.core.rank import validation_score
+from pymmgn.core.start import svd_start
 from pymmgn.metrics import relative_error
 from pymmgn.replication.paper.experiments import METHODS, REPLICATES, Experiment
-from pymmgn.replication.paper.instances import draw
+from pymmgn.replication.paper.instances import Instance, draw
 from pymmgn.replication.paper.solvers import solver
 from pymmgn.replication.paper.tables import markdown
 
@@ -26,22 +29,41 @@ _SIDE = 1000
 
 def stopping(experiment: Experiment, cell: str, trials: Trials = UNCONSTRAINED) -> str:
     """Where methods stop with changed settings, on the cell's first draw at its true rank."""
-    (design,) = (each.design for each in experiment.cells if each.label == cell)
-    instance = draw(design, 0)
-    assert design.true_rank is not None
-    assert instance.theta is not None
+    instance, theta, true_rank = _first_draw(experiment, cell)
     rows = []
     for method, changes in trials:
         solve = solver(method, experiment.settings(method) | changes, instance)
-        fit = solve(instance.data, instance.first(design.true_rank))
+        fit = solve(instance.data, instance.first(true_rank))
         rows.append([
             METHODS[method].label,
             ", ".join(f"`{name}={value:g}`" for name, value in changes.items()) or "as stored",
             fit.n_iter,
             f"{fit.objective[-1]:,.0f}",
-            f"{relative_error(fit.U @ fit.V.T, instance.theta):.3f}",
+            f"{relative_error(fit.U @ fit.V.T, theta):.3f}",
         ])  # fmt: skip
     return markdown(["Method", "Settings", "Iterations", "Objective", "Relative error"], rows)
+
+
+def leak(experiment: Experiment, cell: str, methods: Sequence[str]) -> str:
+    """Validation at the true and the highest rank, with and without its answers in the start.
+
+    It uses the cell's first draw. Every fit is to the training answers.
+    """
+    stored, theta, true_rank = _first_draw(experiment, cell)
+    (train, held), highest = stored.split(), max(stored.ranks)
+    clean = replace(stored, start=svd_start(train, highest + 1))
+    score, rows = validation_score("likelihood", stored.link), []
+    for method in methods:
+        for name, instance in (("all answers, as stored", stored), ("training answers", clean)):
+            solve = solver(method, experiment.settings(method), instance)
+            low, high = (solve(train, instance.first(rank)) for rank in (true_rank, highest))
+            rows.append([
+                METHODS[method].label, name, f"{score(held, high) - score(held, low):+,.0f}",
+                *(f"{relative_error(fit.U @ fit.V.T, theta):.2f}" for fit in (low, high)),
+            ])  # fmt: skip
+    gain = f"Validation log-likelihood, rank {highest} minus rank {true_rank}"
+    errors = f"Relative error at rank {true_rank}", f"At rank {highest}"
+    return markdown(["Method", "The start is the SVD of", gain, *errors], rows)
 
 
 def spikiness_under_caps(caps: Mapping[float, float], studies: int = 200) -> str:
@@ -62,3 +84,12 @@ def spikiness_under_caps(caps: Mapping[float, float], studies: int = 200) -> str
         ])  # fmt: skip
     least = f"Least deviation in {studies} studies"
     return markdown(["nu", "Mean (deviation)", least, "Cap", "Mean (deviation) under it"], rows)
+
+
+def _first_draw(experiment: Experiment, cell: str) -> tuple[Instance, np.ndarray, int]:
+    """Replicate 0 of a simulated cell, with its true scores and their rank."""
+    (design,) = (each.design for each in experiment.cells if each.label == cell)
+    instance = draw(design, 0)
+    assert design.true_rank is not None
+    assert instance.theta is not None
+    return instance, instance.theta, design.true_rank
