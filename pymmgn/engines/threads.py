@@ -18,7 +18,7 @@ from typing import Any
 
 import numba
 import numpy as np
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import OpenBLASController, ThreadpoolController
 
 from pymmgn import checks
 
@@ -127,6 +127,7 @@ class _SerialBlas:
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
+                _disown_blas()
                 self._limits = _blas().limit(limits=1, user_api="blas")
             self._users += 1
 
@@ -134,7 +135,19 @@ class _SerialBlas:
         with self._lock:
             self._users -= 1
             if not self._users:
+                _disown_blas()
                 self._limits.restore_original_limits()
+                _disown_blas()
+
+
+def _disown_blas() -> None:
+    """Let any thread set OpenBLAS's limit next.
+
+    threadpoolctl 3.8 silently ignores every thread but the one that set it first, and the last
+    fit out need not be in the thread of the first one in.
+    """
+    if clear := getattr(OpenBLASController, "clear_controlling_thread", None):
+        clear(force=True)
 
 
 @cache

@@ -15,7 +15,8 @@ Y = pymmgn.simulate_non_spiky(600, 500, 2, 0.8, "probit", 0.3, seed=0).Y
 def fit_both(_=None):
     with pymmgn.use_threads(2):
         core = pymmgn.mmgn(Y, 2, "probit", 0.3, tol=1e-2)
-        return core.objective[-1], pymmgn.OneBitCompletion(2, tol=1e-2).fit(Y).history_[-1]
+        bound = pymmgn.OneBitCompletion(2, tol=1e-2).fit(Y).history_[-1]
+        return core.objective[-1], core.U.tolist(), bound
 
 
 def blas_threads():
@@ -37,11 +38,37 @@ def test_fits_in_threads_agree_and_leave_blas_as_it_was():
     assert blas_threads() == before
 
 
-def test_blas_has_one_thread_during_a_fit():
-    during = []
-    with threadpoolctl.threadpool_limits(2):
-        pymmgn.mmgn(Y, 1, tol=1, callback=lambda *_: during.extend(blas_threads()))
-    assert set(during) == {1}
+def blas_threads_during_a_fit():
+    during = set()
+    pymmgn.mmgn(Y, 1, tol=1, callback=lambda *_: during.update(blas_threads()))
+    return during
+
+
+def test_blas_has_one_thread_during_a_fit_in_any_thread():
+    with threadpoolctl.threadpool_limits(2), ThreadPoolExecutor(1) as pool:
+        assert blas_threads_during_a_fit() == {1}
+        assert pool.submit(blas_threads_during_a_fit).result() == {1}
+
+
+def test_the_last_fit_out_restores_blas_though_another_thread_limited_it():
+    with threadpoolctl.threadpool_limits(2), ThreadPoolExecutor(1) as pool:
+        before = blas_threads()
+        with threads.serial_blas:
+            pool.submit(threads.serial_blas.__enter__).result()
+        during = blas_threads()
+        pool.submit(threads.serial_blas.__exit__).result()
+        assert set(during) == {1}
+        assert blas_threads() == before
+
+
+def test_a_finished_fit_leaves_other_threads_free_to_limit_blas():
+    def limited(count):
+        with threadpoolctl.threadpool_limits(count):
+            return set(blas_threads())
+
+    blas_threads_during_a_fit()
+    with ThreadPoolExecutor(1) as pool:
+        assert list(pool.map(limited, (1, 2))) == [{1}, {2}]
 
 
 def test_spans_balance_observations_not_rows():
