@@ -64,11 +64,11 @@ def test_the_last_fit_out_restores_blas_though_another_thread_limited_it():
 def test_a_finished_fit_leaves_other_threads_free_to_limit_blas():
     def limited(count):
         with threadpoolctl.threadpool_limits(count):
-            return set(blas_threads())
+            return max(blas_threads())  # A BLAS built without threads stays at 1.
 
     blas_threads_during_a_fit()
     with ThreadPoolExecutor(1) as pool:
-        assert list(pool.map(limited, (1, 2))) == [{1}, {2}]
+        assert list(pool.map(limited, (1, 2))) == [1, 2]
 
 
 def test_spans_balance_observations_not_rows():

@@ -183,7 +183,8 @@ def test_the_minimum_is_20_of_mmgn_3_under_a_minute_and_otherwise_1(tmp_path, ti
     ("change", "lacking"), [({}, 0), ({"machine": "other"}, 1), ({"versions": "other"}, 1)]
 )
 def test_a_timed_minimum_needs_a_run_of_this_machine_and_version(change, lacking):
-    rows = stored.load("figure-7").rows.assign(other_load=0.0, **table.provenance() | change)
+    rows = stored.load("figure-7").rows.query("replicate < 20")
+    rows = rows.assign(other_load=0.0, **table.provenance() | change)
     mmgn = series_of(experiments.get("figure-7"), rows, timed=True)[0]
     assert (len(mmgn.seconds), mmgn.missing) == (20, lacking)
 
