@@ -88,7 +88,7 @@ def spikiness_under_caps(caps: Mapping[float, float], studies: int = 200) -> str
 
 def _first_draw(experiment: Experiment, cell: str) -> tuple[Instance, np.ndarray, int]:
     """Replicate 0 of a simulated cell, with its true scores and their rank."""
-    (design,) = (each.design for each in experiment.cells if each.label == cell)
+    design = experiment.cell(cell).design
     instance = draw(design, 0)
     assert design.true_rank is not None
     assert instance.theta is not None

@@ -90,6 +90,10 @@ class Experiment:
     def heading(self) -> str:
         return self.name.replace("-", " ").capitalize()
 
+    def cell(self, label: str) -> Cell:
+        (found,) = (each for each in self.cells if each.label == label)
+        return found
+
     def settings(self, method: str) -> dict[str, Any]:
         return METHODS[method].settings | self.overrides.get(method, {})
 

@@ -39,9 +39,8 @@ def recheck(
     if (cell, method, replicate) not in rows.index:
         raise InputError(f"{experiment.name} has no row for {name}.")
     stored = rows.loc[cell, method, replicate].dropna()
-    (place,) = (each for each in experiment.cells if each.label == cell)
     only_rank = None if search or "rank" not in stored else int(stored["rank"])
-    fresh = execute(Run(experiment, place, method, replicate), only_rank)
+    fresh = execute(Run(experiment, experiment.cell(cell), method, replicate), only_rank)
     measures = [key for key in _TOLERANCES if key in stored or key in fresh]
     for key in measures:
         old, new = stored.get(key, float("nan")), fresh.get(key, float("nan"))
