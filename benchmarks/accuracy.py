@@ -15,7 +15,7 @@ import pymmgn
 from benchmarks.harness import show
 from pymmgn import metrics
 from pymmgn.estimators.evaluation import held_out_scores, yes_threshold
-from pymmgn.observations import as_observations
+from pymmgn.io.infer.sources import as_observations
 
 SEEDS = range(5)
 SENATE = {"row": "icpsr", "column": "rollnumber", "value": "cast_code", "yes": 1, "no": 6}

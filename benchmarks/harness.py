@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pymmgn.engines import threads
-from pymmgn.engines.factor_kernels import scores
-from pymmgn.engines.numba_engine import NumbaEngine
-from pymmgn.engines.simd import lanes_for, padded
+from pymmgn.core.engines.numba_engine import NumbaEngine
+from pymmgn.kernels import threads
+from pymmgn.kernels.factor_kernels import scores
+from pymmgn.kernels.simd import lanes_for, padded
 
 ROUNDS = 5
 # A contestant sits out the later rounds once its runs have taken this many seconds.

@@ -12,7 +12,7 @@ from benchmarks.harness import floor_seconds, rounds, show, summary, timed
 from pymmgn.core.start import svd_start
 from pymmgn.errors import MissingExtraError
 from pymmgn.io.datasets import movielens_signs
-from pymmgn.observations import as_observations
+from pymmgn.io.infer.sources import as_observations
 from pymmgn.rcompat.verification import bridge
 
 R_SIDES = {"authors' R package": bridge.authors_package, "r_reference": bridge.r_reference}

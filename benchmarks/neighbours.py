@@ -16,8 +16,8 @@ from threadpoolctl import threadpool_limits
 
 import pymmgn
 from benchmarks.harness import isolated, peak_megabytes, show, timed
-from pymmgn.engines.threads import thread_count
-from pymmgn.observations import as_observations
+from pymmgn.io.infer.sources import as_observations
+from pymmgn.kernels.threads import thread_count
 from pymmgn.replication.link_scores import measures
 
 TOP = 10

@@ -20,7 +20,7 @@ from matplotlib.figure import Figure
 
 import pymmgn
 from benchmarks.harness import floor_seconds, rounds, show, summary, timed
-from pymmgn.engines.threads import thread_count
+from pymmgn.kernels.threads import thread_count
 
 MEAN = 3.581564
 PLOT = Path(__file__).parents[1] / "docs" / "race.png"

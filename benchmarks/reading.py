@@ -12,7 +12,7 @@ import pandas as pd
 
 from benchmarks.harness import isolated, peak_megabytes, show, timed
 from pymmgn import read
-from pymmgn.observations import as_observations
+from pymmgn.io.infer.sources import as_observations
 
 COUNTS = (1_000_000, 10_000_000)
 

@@ -14,7 +14,8 @@ import pandas as pd
 
 import pymmgn
 from benchmarks.harness import isolated, show, spread, timed
-from pymmgn.engines.cells import cell_scores
+from pymmgn.kernels.cells import cell_scores
+from pymmgn.kernels.threads import thread_count
 from pymmgn.methods.variational.state import Model
 
 RANK = 16
@@ -53,7 +54,7 @@ def fit(folder, threads=None):
         return state
 
     Model.sweep = clocked
-    with pymmgn.use_threads(threads or pymmgn.engines.threads.thread_count()):
+    with pymmgn.use_threads(threads or thread_count()):
         seconds, _ = timed(model.fit, pairs, y)
     return {
         "seconds": seconds,

@@ -1,7 +1,10 @@
 """1-bit matrix completion: the probability of a yes in every cell of a table with gaps."""
 
+import sys
 from importlib import import_module
 from typing import Any
+
+from pymmgn.moved import Forwarder
 
 __version__ = "0.1.1"
 
@@ -10,7 +13,7 @@ _NAMES = {
     "core.mmgn": ["mmgn"],
     "core.rank": ["RankChoice", "select_rank"],
     "core.result": ["FitResult"],
-    "engines.threads": ["use_threads"],
+    "kernels.threads": ["use_threads"],
     "errors": [
         "ConvergenceWarning",
         "InputError",
@@ -26,7 +29,7 @@ _NAMES = {
     "estimators.ordinal": ["OrdinalCompletion"],
     "estimators.positive_only": ["PositiveOnlyCompletion"],
     "io.datasets": ["load_movielens_1m"],
-    "io.models": ["load"],
+    "estimators.files": ["load"],
     "io.reader": ["read"],
     "links": ["Link"],
     "methods.binomial": ["constrained_binomial", "constrained_logistic"],
@@ -38,6 +41,8 @@ _HOME = {name: module for module, names in _NAMES.items() for name in names}
 _MODULES = ("baselines", "errors", "links", "metrics", "rcompat", "simulate")
 
 __all__ = sorted(_HOME)
+
+sys.meta_path.insert(0, Forwarder())
 
 
 def __getattr__(name: str) -> Any:

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy.special import ndtri
 
 from pymmgn import checks
-from pymmgn.engines.jit import kernel
 from pymmgn.errors import InputError
+from pymmgn.kernels.jit import kernel
 
 _LARGEST_SEED = 2**31 - 1
 _LARGEST_POPULATION = int(4.5e15)

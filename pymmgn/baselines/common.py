@@ -12,15 +12,16 @@ from typing import Any
 import numpy as np
 
 from pymmgn import checks
+from pymmgn.core.engines import make_engine
 from pymmgn.core.problem import Point, Problem
 from pymmgn.core.result import FitResult, StopReason
 from pymmgn.core.start import Factors, checked_start, svd_start
-from pymmgn.engines import make_engine
-from pymmgn.engines.low_rank import Triplets
-from pymmgn.engines.threads import serial_blas
 from pymmgn.errors import ConvergenceWarning, InputError, NumericalError
+from pymmgn.io.infer.sources import as_observations
+from pymmgn.kernels.low_rank import Triplets
+from pymmgn.kernels.threads import serial_blas
 from pymmgn.links import Link
-from pymmgn.observations import Observations, as_observations
+from pymmgn.observations import Observations
 
 TINY = np.finfo(np.float64).tiny
 

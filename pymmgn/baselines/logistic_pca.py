@@ -15,8 +15,8 @@ from pymmgn.baselines.common import (
 )
 from pymmgn.core.result import FitResult
 from pymmgn.core.start import Factors
-from pymmgn.engines.low_rank import LowRank, SparsePlusLowRank, next_start, power_method
-from pymmgn.engines.pattern import Pattern
+from pymmgn.kernels.low_rank import LowRank, SparsePlusLowRank, next_start, power_method
+from pymmgn.kernels.pattern import Pattern
 from pymmgn.links import Link, make_link
 from pymmgn.observations import Observations
 

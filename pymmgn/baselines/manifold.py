@@ -19,7 +19,7 @@ from pymmgn.baselines.common import (
 from pymmgn.core.problem import Point, Problem
 from pymmgn.core.result import FitResult, StopReason
 from pymmgn.core.start import Factors
-from pymmgn.engines.low_rank import LowRank, Triplets
+from pymmgn.kernels.low_rank import LowRank, Triplets
 from pymmgn.links import Link, make_link
 from pymmgn.observations import Observations
 

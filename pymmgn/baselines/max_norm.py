@@ -24,8 +24,8 @@ from pymmgn.baselines.step_search import SEARCHES, Schedule
 from pymmgn.core.problem import Problem
 from pymmgn.core.result import FitResult
 from pymmgn.core.start import Factors
-from pymmgn.engines.cells import cell_scores
 from pymmgn.errors import InputError
+from pymmgn.kernels.cells import cell_scores
 from pymmgn.links import Link, make_link
 from pymmgn.observations import Observations
 

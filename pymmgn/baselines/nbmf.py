@@ -7,11 +7,12 @@ import numpy as np
 
 from pymmgn import checks
 from pymmgn.baselines.common import History, checked_data, run
+from pymmgn.core.engines import make_engine
 from pymmgn.core.result import FitResult
 from pymmgn.core.start import Factors, checked_start
-from pymmgn.engines import make_engine
 from pymmgn.errors import InputError
-from pymmgn.observations import Observations, as_observations
+from pymmgn.io.infer.sources import as_observations
+from pymmgn.observations import Observations
 
 # Keeps every probability strictly between 0 and 1.
 _MARGIN = 1e-8

@@ -10,8 +10,8 @@ from pymmgn.baselines.common import TINY, History, checked_problem, make_problem
 from pymmgn.core.problem import Point, Problem
 from pymmgn.core.result import FitResult
 from pymmgn.core.start import Factors
-from pymmgn.engines.link_kernels import majorize
-from pymmgn.engines.pattern import Pattern
+from pymmgn.kernels.link_kernels import majorize
+from pymmgn.kernels.pattern import Pattern
 from pymmgn.links import Link, make_link
 from pymmgn.observations import Observations
 

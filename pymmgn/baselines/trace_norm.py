@@ -13,7 +13,7 @@ from pymmgn.baselines.common import balanced, checked_data, checked_problem, run
 from pymmgn.baselines.trace_norm_factored import solve_factored
 from pymmgn.core.result import FitResult
 from pymmgn.core.start import Factors
-from pymmgn.engines.link_kernels import majorize
+from pymmgn.kernels.link_kernels import majorize
 from pymmgn.links import Link, make_link
 from pymmgn.observations import Observations
 

@@ -15,8 +15,8 @@ from pymmgn.baselines import spg
 from pymmgn.baselines.common import balanced, dot, triplets
 from pymmgn.core.result import FitResult
 from pymmgn.core.start import Factors
-from pymmgn.engines.link_kernels import majorize
-from pymmgn.engines.pattern import Pattern
+from pymmgn.kernels.link_kernels import majorize
+from pymmgn.kernels.pattern import Pattern
 from pymmgn.links import Link
 from pymmgn.observations import Observations
 

@@ -59,7 +59,7 @@ def _load_libraries() -> None:
 
 def _run(args: argparse.Namespace) -> int:
     from pymmgn.errors import PymmgnError
-    from pymmgn.observations.options import command_line_spelling
+    from pymmgn.io.infer.options import command_line_spelling
 
     try:
         with plain_messages(), command_line_spelling():

@@ -21,7 +21,7 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     from pymmgn import metrics
     from pymmgn.core.rank import select_rank
-    from pymmgn.io import plots
+    from pymmgn.plots import models as plots
     from pymmgn.simulate import simulate_non_spiky
 
     plots.check_destination(args.output)

@@ -68,8 +68,8 @@ def _rank(text: str) -> int | None:
 
 def run(args: argparse.Namespace) -> int:
     from pymmgn import checks
-    from pymmgn.engines.threads import use_threads
     from pymmgn.estimators import evaluation
+    from pymmgn.kernels.threads import use_threads
     from pymmgn.storage import check_destination
 
     model = _estimator(args)
@@ -116,7 +116,7 @@ def run(args: argparse.Namespace) -> int:
 def _estimator(args: argparse.Namespace) -> Any:
     from pymmgn import checks
     from pymmgn.errors import InputError
-    from pymmgn.io.models import estimator_class
+    from pymmgn.estimators.files import estimator_class
 
     seed = checks.whole_number("--seed", args.seed, minimum=0)
     model = estimator_class(METHODS[args.method])().set_params(random_state=seed, verbose=True)

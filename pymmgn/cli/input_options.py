@@ -71,8 +71,8 @@ def _several(text: str) -> list[str]:
 
 def read_input(path: str, args: argparse.Namespace, kind: str) -> "Observations":
     """Read `path` with the options of `add_input_options`; messages name them as flags."""
+    from pymmgn.io.infer.options import command_line_spelling
     from pymmgn.io.reader import read
-    from pymmgn.observations.options import command_line_spelling
 
     names = (*_OF_PAIRS, *_OF_VALUES, "duplicates", "undirected")
     with command_line_spelling():
@@ -83,8 +83,8 @@ def read_input_pairs(
     path: str, args: argparse.Namespace, known: "tuple[pd.Index, pd.Index] | None" = None
 ) -> "pd.DataFrame":
     """Read pairs with the options of `add_pair_options` and the model's labels as a hint."""
+    from pymmgn.io.infer.options import command_line_spelling
     from pymmgn.io.pairs import read_pairs
-    from pymmgn.observations.options import command_line_spelling
 
     with command_line_spelling():
         return read_pairs(path, known, **{name: getattr(args, name, None) for name in _OF_PAIRS})

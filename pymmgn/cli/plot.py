@@ -28,8 +28,8 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     from pymmgn.errors import InputError
     from pymmgn.estimators import evaluation
-    from pymmgn.io import plots
-    from pymmgn.io.models import load
+    from pymmgn.estimators.files import load
+    from pymmgn.plots import models as plots
 
     plots.check_destination(args.output)
     model = load(args.model)

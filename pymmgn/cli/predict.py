@@ -25,7 +25,7 @@ def run(args: argparse.Namespace) -> int:
     import warnings
 
     from pymmgn.errors import InputError, UnseenLabelWarning
-    from pymmgn.io.models import load
+    from pymmgn.estimators.files import load
     from pymmgn.io.writers import write_csv
     from pymmgn.storage import check_destination
 

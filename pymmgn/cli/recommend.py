@@ -20,7 +20,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from pymmgn.io.models import load
+    from pymmgn.estimators.files import load
     from pymmgn.io.writers import write_csv
     from pymmgn.storage import check_destination
 

@@ -55,7 +55,7 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     from pymmgn import checks
     from pymmgn.errors import InputError
-    from pymmgn.io.plots import save
+    from pymmgn.plots.models import save
     from pymmgn.replication.paper import experiments, figures, stored, tables
     from pymmgn.replication.runner import table
     from pymmgn.replication.runner.loop import run_experiments

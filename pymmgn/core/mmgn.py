@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 
 from pymmgn import checks
+from pymmgn.core.engines import ENGINES, make_engine
 from pymmgn.core.loop import Callback, Settings, iterate
 from pymmgn.core.problem import Problem
 from pymmgn.core.result import FitResult
 from pymmgn.core.start import Factors, checked_start, svd_start
 from pymmgn.core.variants import Variant, make_variant
-from pymmgn.engines import ENGINES, make_engine
-from pymmgn.engines.threads import serial_blas
 from pymmgn.errors import ConvergenceWarning, InputError
+from pymmgn.io.infer.sources import as_observations
+from pymmgn.kernels.threads import serial_blas
 from pymmgn.links import Link, make_link
-from pymmgn.observations import Observations, as_observations
+from pymmgn.observations import Observations
 
 
 def mmgn(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymmgn.engines.base import Engine
+from pymmgn.core.engines.base import Engine
 from pymmgn.links import Link
 
 

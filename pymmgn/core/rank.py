@@ -13,11 +13,12 @@ from pymmgn.core.mmgn import limit_message, make_solver
 from pymmgn.core.result import FitResult
 from pymmgn.core.start import Factors, checked_start, svd_start
 from pymmgn.core.variants import Variant
-from pymmgn.engines.cells import cell_scores
 from pymmgn.errors import ConvergenceWarning, InputError
+from pymmgn.io.infer.sources import as_observations
+from pymmgn.kernels.cells import cell_scores
 from pymmgn.links import Link
 from pymmgn.metrics import sign_accuracy
-from pymmgn.observations import Observations, as_observations
+from pymmgn.observations import Observations
 from pymmgn.progress import progress_bar
 from pymmgn.rrandom import RRandom
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import svds
 
-from pymmgn.engines.threads import serial_blas
 from pymmgn.errors import InputError
+from pymmgn.kernels.threads import serial_blas
 from pymmgn.observations import Observations
 
 Factors = tuple[np.ndarray, np.ndarray]

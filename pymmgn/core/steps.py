@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymmgn.engines.base import Jacobian
+from pymmgn.core.engines.base import Jacobian
 from pymmgn.errors import NumericalError
 
 

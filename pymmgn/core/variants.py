@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymmgn import checks
+from pymmgn.core.engines.base import Jacobian
 from pymmgn.core.line_search import Armijo
 from pymmgn.core.steps import ConjugateGradients, CoordinateDescent, LeastNorm, Step
-from pymmgn.engines.base import Jacobian
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,12 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from pymmgn import checks
-from pymmgn.engines.cells import cell_scores
 from pymmgn.errors import InputError, UnseenLabelWarning
 from pymmgn.estimators.state import Spec, write_model
 from pymmgn.factors import principal_axes
-from pymmgn.observations import Observations, as_observations, locate, split_pairs
+from pymmgn.io.infer.sources import as_observations
+from pymmgn.kernels.cells import cell_scores
+from pymmgn.observations import Observations, locate, split_pairs
 from pymmgn.progress import progress_bar
 from pymmgn.storage import PathLike
 

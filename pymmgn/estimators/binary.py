@@ -9,7 +9,8 @@ from sklearn.utils import Tags
 from pymmgn.errors import InputError
 from pymmgn.estimators.base import Completion
 from pymmgn.estimators.state import Spec
-from pymmgn.observations import Observations, as_observations, signs_like
+from pymmgn.io.infer.sources import as_observations, signs_like
+from pymmgn.observations import Observations
 
 
 class BinaryCompletion(ClassifierMixin, Completion):

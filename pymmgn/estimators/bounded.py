@@ -7,14 +7,14 @@ import numpy as np
 from sklearn.base import RegressorMixin
 
 from pymmgn import checks
-from pymmgn.engines.threads import serial_blas
 from pymmgn.errors import ConvergenceWarning, InputError
 from pymmgn.estimators.base import Completion
 from pymmgn.estimators.shrinkage import check_rank, chosen
 from pymmgn.estimators.state import Spec
+from pymmgn.io.infer.options import shown
+from pymmgn.kernels.threads import serial_blas
 from pymmgn.methods.bounded.search import Choice, Setup, choose_penalty
 from pymmgn.observations import Observations
-from pymmgn.observations.options import shown
 from pymmgn.progress import progress_bar
 
 

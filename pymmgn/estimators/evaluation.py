@@ -7,8 +7,9 @@ import numpy as np
 from pymmgn import checks, metrics
 from pymmgn.errors import InputError
 from pymmgn.estimators.binary import BinaryCompletion
+from pymmgn.io.infer.sources import as_observations
 from pymmgn.methods.variational.cluster import ClusterObservations
-from pymmgn.observations import Observations, as_observations
+from pymmgn.observations import Observations
 
 
 def yes_threshold(data: Observations, threshold: float | None = None) -> float:

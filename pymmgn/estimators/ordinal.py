@@ -11,9 +11,10 @@ from pymmgn import checks
 from pymmgn.errors import InputError
 from pymmgn.estimators.state import Spec
 from pymmgn.estimators.variational import VariationalCompletion
+from pymmgn.io.infer.sources import as_observations
 from pymmgn.methods.variational.layout import Layout
 from pymmgn.methods.variational.likelihood import ORDINAL, predictive_score
-from pymmgn.observations import Observations, as_observations
+from pymmgn.observations import Observations
 
 
 class OrdinalCompletion(ClassifierMixin, VariationalCompletion):

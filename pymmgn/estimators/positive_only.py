@@ -8,17 +8,18 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from pymmgn import checks
-from pymmgn.engines.low_rank import LowRank
-from pymmgn.engines.threads import serial_blas
 from pymmgn.errors import ConvergenceWarning, InputError
 from pymmgn.estimators.base import Completion
 from pymmgn.estimators.shrinkage import check_rank, chosen
 from pymmgn.estimators.state import Spec
+from pymmgn.io.infer.sources import as_observations
+from pymmgn.kernels.low_rank import LowRank
+from pymmgn.kernels.threads import serial_blas
 from pymmgn.methods.positive_only.holdout import Holdout, other_cells, share_above
 from pymmgn.methods.positive_only.penalties import PENALTIES
 from pymmgn.methods.positive_only.pumc import WeightedLoss, pumc
 from pymmgn.methods.positive_only.search import Search
-from pymmgn.observations import Observations, as_observations
+from pymmgn.observations import Observations
 from pymmgn.progress import progress_bar
 
 

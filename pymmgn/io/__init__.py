@@ -1,1 +1,1 @@
-"""Readers, writers, model files and data sets."""
+"""Reading tables, writing results, and data sets."""

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from pymmgn.errors import InputError, PymmgnError
-from pymmgn.observations import Observations, as_observations, from_positions
+from pymmgn.io.infer.sources import as_observations, from_positions
+from pymmgn.observations import Observations
 from pymmgn.progress import progress_bar
 from pymmgn.storage import atomic_write
 

@@ -8,16 +8,16 @@ import pandas as pd
 
 from pymmgn.errors import InputError
 from pymmgn.io import formats
-from pymmgn.io.decoding import as_utf8
-from pymmgn.io.delimited import split
-from pymmgn.io.dialect import sniff
+from pymmgn.io.formats.decoding import as_utf8
+from pymmgn.io.formats.delimited import split
+from pymmgn.io.formats.dialect import sniff
+from pymmgn.io.formats.unpacking import load
+from pymmgn.io.infer import headings
+from pymmgn.io.infer.options import Options, listed, option
+from pymmgn.io.infer.profile import TEXT, classify
+from pymmgn.io.infer.table import FrameTable, Table, TextTable, column_name, find_column
 from pymmgn.io.reader import naming
-from pymmgn.io.unpacking import load
-from pymmgn.observations import headings
 from pymmgn.observations.labels import label_key, locate, unguarded
-from pymmgn.observations.options import Options, listed, option
-from pymmgn.observations.profile import TEXT, classify
-from pymmgn.observations.table import FrameTable, Table, TextTable, column_name, find_column
 
 Known = tuple[pd.Index, pd.Index]
 

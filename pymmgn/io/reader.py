@@ -11,22 +11,23 @@ import pandas as pd
 import scipy.sparse as sp
 
 from pymmgn.errors import InputError
-from pymmgn.io import formats, pajek
-from pymmgn.io.decoding import as_utf8
-from pymmgn.io.delimited import split
-from pymmgn.io.dialect import NAMES, sniff
-from pymmgn.io.unpacking import load, source_name
+from pymmgn.io import formats
+from pymmgn.io.formats import pajek
+from pymmgn.io.formats.decoding import as_utf8
+from pymmgn.io.formats.delimited import split
+from pymmgn.io.formats.dialect import NAMES, sniff
+from pymmgn.io.formats.unpacking import load, source_name
+from pymmgn.io.infer.assembly import numbered
+from pymmgn.io.infer.frames import from_array, from_frame
+from pymmgn.io.infer.header import with_header
+from pymmgn.io.infer.kinds import as_kind
+from pymmgn.io.infer.layout import Long, plan
+from pymmgn.io.infer.options import Options, counted, option
+from pymmgn.io.infer.reading import read_table
+from pymmgn.io.infer.remarks import remarks
+from pymmgn.io.infer.sources import convert, from_sparse
+from pymmgn.io.infer.table import TextTable
 from pymmgn.observations import Observations
-from pymmgn.observations.assembly import numbered
-from pymmgn.observations.frames import from_array, from_frame
-from pymmgn.observations.header import with_header
-from pymmgn.observations.kinds import as_kind
-from pymmgn.observations.layout import Long, plan
-from pymmgn.observations.options import Options, counted, option
-from pymmgn.observations.reading import read_table
-from pymmgn.observations.remarks import remarks
-from pymmgn.observations.sources import convert, from_sparse
-from pymmgn.observations.table import TextTable
 
 
 def read(

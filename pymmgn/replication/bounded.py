@@ -12,12 +12,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pymmgn.engines.low_rank import LowRank
 from pymmgn.errors import ConvergenceWarning
 from pymmgn.estimators.bounded import BoundedCompletion
+from pymmgn.io.infer.sources import from_positions
 from pymmgn.io.reader import read
+from pymmgn.kernels.low_rank import LowRank
 from pymmgn.methods.bounded.admm import BoundedADMM
-from pymmgn.observations import Observations, from_positions
+from pymmgn.observations import Observations
 from pymmgn.replication.coordinate_descent import rank_one_descent, unbounded_factorization
 from pymmgn.replication.verdicts import RESULTS, Claim, verdict, write_claims
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pymmgn.engines.low_rank import LowRank
+from pymmgn.kernels.low_rank import LowRank
 from pymmgn.observations import Observations
 
 

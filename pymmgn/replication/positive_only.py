@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 
 from pymmgn.estimators.positive_only import PositiveOnlyCompletion
+from pymmgn.io.infer.sources import as_observations
 from pymmgn.io.reader import read
 from pymmgn.methods.positive_only.holdout import split_positives
-from pymmgn.observations import Observations, as_observations
+from pymmgn.observations import Observations
 from pymmgn.replication.link_scores import common_neighbours, katz, measures
 from pymmgn.replication.verdicts import RESULTS, Claim, verdict, write_claims
 

@@ -9,8 +9,8 @@ from pymmgn.baselines import max_norm, trace_norm
 from pymmgn.baselines.common import make_problem
 from pymmgn.baselines.max_norm import Schedule, descend
 from pymmgn.baselines.trace_norm import project
+from pymmgn.io.infer.sources import as_observations
 from pymmgn.links import Logistic
-from pymmgn.observations import as_observations
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymmgn.ConvergenceWarning")
 

@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from pymmgn.engines.low_rank import LowRank
+from pymmgn.io.infer.sources import from_positions
+from pymmgn.kernels.low_rank import LowRank
 from pymmgn.methods.bounded.admm import BoundedADMM
 from pymmgn.methods.bounded.starts import fit_offsets, random_start
-from pymmgn.observations import from_positions
 
 BOUNDS = (1.0, 5.0)
 

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pymmgn.engines import box
-from pymmgn.engines.low_rank import LowRank
+from pymmgn.kernels.low_rank import LowRank
+from pymmgn.methods.bounded import box
 from pymmgn.methods.bounded.starts import Offsets
 
 

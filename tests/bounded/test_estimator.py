@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pymmgn
 from pymmgn import BoundedCompletion, ConvergenceWarning, InputError, UnseenLabelWarning
-from pymmgn.observations import from_positions
+from pymmgn.io.infer.sources import from_positions
 from pymmgn.replication import bounded as paper
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pymmgn.observations import from_positions
+from pymmgn.io.infer.sources import from_positions
 from pymmgn.replication import bounded as paper
 from pymmgn.replication.coordinate_descent import unbounded_factorization
 from pymmgn.replication.verdicts import read_claims

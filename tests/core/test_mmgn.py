@@ -9,7 +9,7 @@ from scipy import stats
 
 import pymmgn
 from pymmgn.core.start import svd_start
-from pymmgn.observations import as_observations, from_positions
+from pymmgn.io.infer.sources import as_observations, from_positions
 
 VARIANTS = ["paper", "r", "matlab"]
 TRUTH = pymmgn.simulate_non_spiky(70, 90, 2, 0.8, "probit", 0.3, seed=1)

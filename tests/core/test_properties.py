@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pymmgn
+from pymmgn.core.engines import make_engine
 from pymmgn.core.problem import Problem
-from pymmgn.engines import make_engine
+from pymmgn.io.infer.sources import as_observations
 from pymmgn.links import make_link
-from pymmgn.observations import as_observations
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymmgn.errors.ConvergenceWarning")
 

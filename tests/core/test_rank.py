@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import pymmgn
-from pymmgn.observations import as_observations
+from pymmgn.io.infer.sources import as_observations
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymmgn.errors.ConvergenceWarning")
 

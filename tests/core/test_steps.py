@@ -8,10 +8,10 @@ from scipy import stats
 from scipy.sparse.linalg import cg, lsqr
 
 import pymmgn
+from pymmgn.core.engines import make_engine
 from pymmgn.core.steps import ConjugateGradients, CoordinateDescent, LeastNorm
 from pymmgn.core.variants import PAPER
-from pymmgn.engines import make_engine
-from pymmgn.observations import as_observations
+from pymmgn.io.infer.sources import as_observations
 
 pytestmark = [
     pytest.mark.parametrize("engine", ["numpy", "numba"]),

@@ -12,7 +12,7 @@ from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 from sklearn.utils import estimator_checks
 
 import pymmgn
-from pymmgn.observations import from_positions
+from pymmgn.io.infer.sources import from_positions
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymmgn.errors.ConvergenceWarning")
 

@@ -10,7 +10,7 @@ import pytest
 
 import pymmgn
 from pymmgn import storage
-from pymmgn.io.models import ESTIMATORS
+from pymmgn.estimators.files import ESTIMATORS
 from pymmgn.links import Probit
 
 # Never rewrite these files: they stand for what users have stored.

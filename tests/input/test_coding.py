@@ -6,7 +6,7 @@ import pytest
 import scipy.sparse as sp
 
 from pymmgn import InputError, read
-from pymmgn.observations import as_observations, from_positions, signs_like
+from pymmgn.io.infer.sources import as_observations, from_positions, signs_like
 
 SIGNS = np.array([[1, -1, 0], [0, 1, 1], [-1, 0, -1], [1, -1, 1]])
 GAPS = SIGNS == 0

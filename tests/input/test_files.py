@@ -19,7 +19,7 @@ import scipy.sparse as sp
 from pymmgn import InputError, read
 from pymmgn.cli.input_options import add_input_options, read_input
 from pymmgn.errors import MissingExtraError
-from pymmgn.io import decoding, unpacking
+from pymmgn.io.formats import decoding, unpacking
 
 RATINGS = np.array([[1, 2.5, np.nan], [4, np.nan, 3.5], [np.nan, 5, 1.5], [2, 2, 4.5]])
 WIDE = pd.DataFrame(RATINGS, ["José", "Zoë", "007", "NA"], ["q1", "q2", "q3"]).rename_axis("user")

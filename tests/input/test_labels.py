@@ -6,9 +6,10 @@ import pandas as pd
 import pytest
 
 from pymmgn import InputError, read
+from pymmgn.io.infer.sources import as_observations
 from pymmgn.io.pairs import read_pairs
 from pymmgn.io.writers import write_csv
-from pymmgn.observations import as_observations, locate, pack_labels, split_pairs, unpack_labels
+from pymmgn.observations import locate, pack_labels, split_pairs, unpack_labels
 
 AWKWARD = ["007", "7", "NA", "nan", "Zoë", "Zoe", "zoe", "1.10", "1.1", "None", "a, b", 'say "hi"']
 

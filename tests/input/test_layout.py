@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from pymmgn import InputError, read
-from pymmgn.observations import as_observations
+from pymmgn.io.infer.sources import as_observations
 
 LONG = {("ann", "x1"): 1, ("ann", "x2"): -1, ("bob", "x1"): -1, ("cy", "x2"): 1}
 NUMBERED = {("1", "1"): 1, ("1", "2"): -1, ("2", "1"): -1, ("3", "2"): 1}

@@ -17,7 +17,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pymmgn import InputError, read
-from pymmgn.io import delimited, regular
+from pymmgn.io.formats import delimited, regular
 from pymmgn.io.pairs import read_pairs
 from pymmgn.io.writers import write_csv
 from pymmgn.observations.labels import label_key

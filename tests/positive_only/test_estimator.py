@@ -5,9 +5,9 @@ from sklearn.metrics import roc_auc_score
 
 import pymmgn
 from pymmgn import ConvergenceWarning, InputError, PositiveOnlyCompletion, UnseenLabelWarning
+from pymmgn.io.infer.sources import as_observations, from_positions
 from pymmgn.methods.positive_only.holdout import Holdout, split_positives
 from pymmgn.methods.positive_only.penalties import PENALTIES
-from pymmgn.observations import as_observations, from_positions
 
 
 @pytest.fixture(scope="module")

@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from pymmgn.engines.low_rank import LowRank, SparsePlusLowRank, power_method
-from pymmgn.engines.pattern import Pattern
+from pymmgn.io.infer.sources import from_positions
+from pymmgn.kernels.low_rank import LowRank, SparsePlusLowRank, power_method
+from pymmgn.kernels.pattern import Pattern
 from pymmgn.methods.positive_only.penalties import PENALTIES
 from pymmgn.methods.positive_only.pumc import WeightedLoss, pumc
-from pymmgn.observations import from_positions
 
 # Table 1 of the paper, for the singular value in a given place.
 R = {

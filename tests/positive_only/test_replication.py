@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 from sklearn.isotonic import IsotonicRegression
 from sklearn.metrics import roc_auc_score
 
+from pymmgn.io.infer.sources import as_observations
 from pymmgn.methods.positive_only.holdout import split_positives
-from pymmgn.observations import as_observations
 from pymmgn.replication import positive_only as paper
 from pymmgn.replication.link_scores import common_neighbours, katz, measures
 from pymmgn.replication.verdicts import read_claims

@@ -20,7 +20,9 @@ def imported_layers(path):
 
 def test_imports_point_down():
     layers = re.findall(r"^\| `(\w+)(?:/|\.py)` \|", PAGE.read_text(), re.MULTILINE)
-    depth = {name: place for place, name in enumerate(["__main__", *layers, "__version__"])}
+    depth = {
+        name: place for place, name in enumerate(["__main__", "__init__", *layers, "__version__"])
+    }
     upward = [
         f"{path.relative_to(PACKAGE)} imports {layer}"
         for path in PACKAGE.rglob("*.py")

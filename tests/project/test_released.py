@@ -9,6 +9,7 @@ import inspect
 import json
 import pickle
 from functools import reduce
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ import pytest
 
 import pymmgn
 from pymmgn.cli import build_parser
+from pymmgn.moved import MOVED
 from pymmgn.replication.paper import stored
 
 RELEASED = Path(__file__).parent / "released"
@@ -65,3 +67,12 @@ def test_a_released_result_table_opens_whole():
     assert len(rows) == len(written)
     for column in ("method", "replicate", "relative_error", "hellinger", "wall_seconds"):
         assert rows[column].astype(str).tolist() == written[column].tolist()
+
+
+def test_an_old_module_name_gives_the_module_itself():
+
+    from pymmgn.engines import threads
+
+    assert threads.use_threads is pymmgn.use_threads
+    for old, new in MOVED.items():
+        assert import_module(f"pymmgn.{old}") is import_module(f"pymmgn.{new}")

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
-from pymmgn.engines import expected
+from pymmgn.io.infer.sources import as_observations
+from pymmgn.methods.variational import expected
 from pymmgn.methods.variational.axes import principal_change
 from pymmgn.methods.variational.columns import ColumnStepper
 from pymmgn.methods.variational.fit import Settings, _cold_start
@@ -21,7 +22,6 @@ from pymmgn.methods.variational.likelihood import (
 from pymmgn.methods.variational.prior import Moments, PriorFamily
 from pymmgn.methods.variational.start import find_features
 from pymmgn.methods.variational.state import Model
-from pymmgn.observations import as_observations
 
 FAMILIES = [LOGISTIC, PROBIT, ORDINAL]
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(4)

@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster
 
 import pymmgn
 from pymmgn.cli import main
-from pymmgn.engines.dask_blocks import DaskBlocks
+from pymmgn.methods.variational.dask_blocks import DaskBlocks
 
 
 def ratings(m, n, seed=0):

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from scipy.special import logit
 
 from pymmgn import checks
-from pymmgn.engines.jit import kernel
+from pymmgn.kernels.jit import kernel
 from pymmgn.methods.binomial.banded import (
     Runs,
     add_gram,

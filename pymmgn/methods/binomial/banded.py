@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from pymmgn.engines.jit import inline, kernel
+from pymmgn.kernels.jit import inline, kernel
 
 
 class Runs(NamedTuple):

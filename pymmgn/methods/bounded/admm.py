@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from pymmgn.engines import box
-from pymmgn.engines.low_rank import LowRank, SparsePlusLowRank, next_start, power_method
-from pymmgn.engines.pattern import Pattern
+from pymmgn.kernels.low_rank import LowRank, SparsePlusLowRank, next_start, power_method
+from pymmgn.kernels.pattern import Pattern
+from pymmgn.methods.bounded import box
 from pymmgn.observations import Observations
 
 # Room for multipliers: one for each observation, and never fewer than this.

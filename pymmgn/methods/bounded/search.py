@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymmgn.engines.low_rank import LowRank, spectral_norm
-from pymmgn.engines.pattern import Pattern
+from pymmgn.kernels.low_rank import LowRank, spectral_norm
+from pymmgn.kernels.pattern import Pattern
 from pymmgn.methods.bounded.admm import BoundedADMM
 from pymmgn.methods.bounded.starts import Offsets, fit_offsets, random_start
 from pymmgn.observations import Observations

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymmgn.engines import box
-from pymmgn.engines.low_rank import LowRank
+from pymmgn.kernels.low_rank import LowRank
+from pymmgn.methods.bounded import box
 from pymmgn.observations import Observations
 
 _SWEEPS = 30

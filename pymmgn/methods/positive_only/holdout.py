@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymmgn import checks
-from pymmgn.engines.low_rank import LowRank
-from pymmgn.observations import Observations, as_observations
+from pymmgn.io.infer.sources import as_observations
+from pymmgn.kernels.low_rank import LowRank
+from pymmgn.observations import Observations
 
 Cells = tuple[np.ndarray, np.ndarray]
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pymmgn.engines.low_rank import (
+from pymmgn.kernels.low_rank import (
     LowRank,
     SparsePlusLowRank,
     next_start,
     power_method,
     spectral_norm,
 )
-from pymmgn.engines.pattern import Pattern
+from pymmgn.kernels.pattern import Pattern
 from pymmgn.methods.positive_only.penalties import Penalty
 from pymmgn.observations import Observations
 

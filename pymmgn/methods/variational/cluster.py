@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymmgn.engines.blocks import Block, cut_rows
-from pymmgn.engines.dask_blocks import DaskBlocks, current_client
 from pymmgn.errors import InputError, require
+from pymmgn.io.infer.sources import as_observations
+from pymmgn.methods.variational.blocks import Block, cut_rows
+from pymmgn.methods.variational.dask_blocks import DaskBlocks, current_client
 from pymmgn.methods.variational.layout import (
     Layout,
     as_block,
@@ -17,7 +18,7 @@ from pymmgn.methods.variational.layout import (
     coded,
     without_weightless,
 )
-from pymmgn.observations import Observations, as_observations, locate
+from pymmgn.observations import Observations, locate
 from pymmgn.observations.labels import in_order
 
 _NAMES = ["row", "column", "value", "weight"]

@@ -6,8 +6,8 @@ over all blocks, so its step is only judged by the next sweep's bound.
 
 import numpy as np
 
-from pymmgn.engines import gaussian_kernels as kernels
-from pymmgn.engines import threads
+from pymmgn.kernels import threads
+from pymmgn.methods.variational import gaussian_kernels as kernels
 from pymmgn.methods.variational.gaussians import Gaussians
 from pymmgn.methods.variational.state import State
 

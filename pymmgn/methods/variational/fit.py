@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pymmgn import checks
-from pymmgn.engines.blocks import LocalBlocks, cut_rows
-from pymmgn.engines.threads import serial_blas, thread_count
 from pymmgn.errors import NumericalError
+from pymmgn.kernels.threads import serial_blas, thread_count
 from pymmgn.methods.variational.ascent import Ascent, factor_strengths
 from pymmgn.methods.variational.axes import principal_change
+from pymmgn.methods.variational.blocks import LocalBlocks, cut_rows
 from pymmgn.methods.variational.foldin import RowPrior
 from pymmgn.methods.variational.gaussians import Gaussians, pack
 from pymmgn.methods.variational.layout import Layout

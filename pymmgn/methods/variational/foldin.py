@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymmgn.engines import sweep_kernels
-from pymmgn.engines.blocks import Block, LocalBlocks, Sums
+from pymmgn.methods.variational import sweep_kernels
+from pymmgn.methods.variational.blocks import Block, LocalBlocks, Sums
 from pymmgn.methods.variational.gaussians import Gaussians, pack
 from pymmgn.methods.variational.likelihood import Likelihood
 from pymmgn.methods.variational.prior import Prior

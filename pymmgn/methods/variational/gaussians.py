@@ -7,9 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from pymmgn.engines import gaussian_kernels as kernels
-from pymmgn.engines import threads
-from pymmgn.engines.simd import aligned_zeros
+from pymmgn.kernels import threads
+from pymmgn.kernels.simd import aligned_zeros
+from pymmgn.methods.variational import gaussian_kernels as kernels
 
 _NUMBERS_PER_CHUNK = 1 << 18
 

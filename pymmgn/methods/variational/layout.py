@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from pymmgn.engines.blocks import Block, Blocks, LocalBlocks
 from pymmgn.errors import InputError
+from pymmgn.methods.variational.blocks import Block, Blocks, LocalBlocks
 from pymmgn.observations import Observations
 
 MAX_LEVELS = 101

@@ -30,7 +30,7 @@ class Likelihood:
 
     @property
     def terms(self) -> tuple[np.ndarray | None, bool | None]:
-        """The family as `engines.expected` takes it; its `cuts` have a placeholder at each end."""
+        """The family as `expected.py` takes it; its `cuts` have a placeholder at each end."""
         cuts = np.pad(self.thresholds, 1).astype(np.float32) if self.family == ORDINAL else None
         return cuts, self.family == PROBIT or None
 

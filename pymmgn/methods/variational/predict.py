@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymmgn.engines import gaussian_kernels, threads
+from pymmgn.kernels import threads
+from pymmgn.methods.variational import gaussian_kernels
 from pymmgn.methods.variational.gaussians import pack
 
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from pymmgn.engines import sweep_kernels
-from pymmgn.engines.blocks import Block, Blocks, Sums
-from pymmgn.engines.gaussian_kernels import WIDTH
-from pymmgn.engines.simd import aligned_zeros, padded
+from pymmgn.kernels.simd import aligned_zeros, padded
+from pymmgn.methods.variational import sweep_kernels
+from pymmgn.methods.variational.blocks import Block, Blocks, Sums
+from pymmgn.methods.variational.gaussian_kernels import WIDTH
 
 _MAX_PATTERN_FEATURES = 31
 _ROWS_PER_FEATURE = 20

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymmgn.engines import sweep_kernels
-from pymmgn.engines.blocks import Block, Blocks, Sums
-from pymmgn.engines.simd import aligned_zeros
+from pymmgn.kernels.simd import aligned_zeros
+from pymmgn.methods.variational import sweep_kernels
+from pymmgn.methods.variational.blocks import Block, Blocks, Sums
 from pymmgn.methods.variational.gaussians import Gaussians
 from pymmgn.methods.variational.likelihood import Likelihood
 from pymmgn.methods.variational.prior import Moments, Prior, PriorFamily

@@ -7,8 +7,9 @@ import numpy as np
 
 from pymmgn.core.start import Factors, svd_start
 from pymmgn.io.datasets import movielens_signs
+from pymmgn.io.infer.sources import as_observations
 from pymmgn.links import Link
-from pymmgn.observations import Observations, as_observations
+from pymmgn.observations import Observations
 from pymmgn.replication.paper.experiments import Design
 from pymmgn.simulate import simulate_non_spiky, simulate_spiky
 

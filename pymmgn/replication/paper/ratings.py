@@ -13,7 +13,7 @@ from pymmgn.baselines.max_norm import Schedule, cut, descend, schedules
 from pymmgn.baselines.trace_norm_factored import solve_factored
 from pymmgn.core.result import FitResult
 from pymmgn.core.start import Factors
-from pymmgn.engines.cells import cell_scores
+from pymmgn.kernels.cells import cell_scores
 from pymmgn.metrics import sign_accuracy
 from pymmgn.observations import Observations
 from pymmgn.replication.paper.instances import Instance

@@ -11,8 +11,8 @@ from scipy.special import logit
 
 from pymmgn.core.rank import validation_score
 from pymmgn.core.result import FitResult
-from pymmgn.engines.threads import serial_blas, use_threads
 from pymmgn.errors import NumericalError
+from pymmgn.kernels.threads import serial_blas, use_threads
 from pymmgn.metrics import hellinger_distance, relative_error, spikiness
 from pymmgn.replication.paper import ratings
 from pymmgn.replication.paper.experiments import METHODS, VALUE_CUTS, Cell, Design, Experiment

@@ -21,7 +21,7 @@ from pymmgn.core.mmgn import make_solver
 from pymmgn.core.rank import search_ranks, validation_score
 from pymmgn.core.result import FitResult
 from pymmgn.core.start import Factors
-from pymmgn.engines.cells import cell_scores
+from pymmgn.kernels.cells import cell_scores
 from pymmgn.observations import Observations
 from pymmgn.replication.paper.instances import Instance
 

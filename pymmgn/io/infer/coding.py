@@ -1,0 +1,261 @@
+"""From the values as the source spells them to signs or ratings."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymmgn.errors import InputError
+from pymmgn.io.infer.options import Options, listed, option, shown
+from pymmgn.io.infer.words import GAPS, SIGNS, meaning
+from pymmgn.observations.labels import factorize
+
+Place = Callable[[int], str]
+
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+
+
+class Coded(NamedTuple):
+    """Cells as positions in a list of distinct entries, so that each is interpreted once."""
+
+    codes: np.ndarray
+    words: np.ndarray
+
+
+@dataclass(frozen=True)
+class Values:
+    """int8 signs with 0 for a gap, or float64 ratings with NaN, in the shape of the source."""
+
+    array: np.ndarray
+    note: str
+    classes: tuple[Any, Any] = (-1, 1)
+    levels: tuple[Any, ...] | None = None
+
+
+def read_values(source: Any, options: Options, place: Place, form: str) -> Values:
+    """Interpret cells. `form` is "wide", "long" or "y"; `place` names a flat position."""
+    dtype: Any = getattr(source, "dtype", None)
+    if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered and not _named(options):
+        levels = dtype.categories.tolist()
+        if not all(isinstance(m := meaning(level), float) or m in SIGNS for level in levels):
+            return _ordered(getattr(source, "array", source).codes, levels, options)
+    if not isinstance(source, Coded):
+        source = _as_array(source)
+        if source.dtype.kind in "cmMV":
+            raise InputError(f"The values must be numbers or words, not of type {source.dtype}.")
+        if source.dtype.kind in "biuf" and not _named(options) and options.missing is None:
+            return _numbers(source, options, place, form)
+        codes, distinct = factorize(source.ravel())
+        words = np.append(distinct.to_numpy(dtype=object), np.array([None]))
+        source = Coded(np.where(codes < 0, len(distinct), codes).reshape(source.shape), words)
+    return _words(source, options, place, form)
+
+
+def _named(options: Options) -> bool:
+    return options.yes is not None or options.no is not None
+
+
+def _as_array(source: Any) -> np.ndarray:
+    if isinstance(source, np.ma.MaskedArray):
+        if source.dtype.kind in "iuf":
+            return np.ma.filled(source.astype(np.float64), np.nan)
+        return np.where(np.ma.getmaskarray(source), np.array(None), source.data.astype(object))
+    if isinstance(source, pd.Series) and not isinstance(source.dtype, np.dtype):
+        return source.to_numpy(dtype=object)
+    return np.asarray(source)
+
+
+def _ordered(codes: np.ndarray, levels: list, options: Options) -> Values:
+    if len(levels) == 2 and options.kind != "numeric":
+        return _two(codes == 1, codes == 0, (levels[0], levels[1]))
+    note = f"ordered levels, counted from 0: {listed(levels)}"
+    return Values(np.where(codes < 0, np.nan, codes), note, levels=tuple(levels))
+
+
+def _two(yes: np.ndarray, no: np.ndarray, classes: tuple[Any, Any], more: str = "") -> Values:
+    note = f"{shown(classes[1])} is yes" + f", {shown(classes[0])} is no" * bool(no.any()) + more
+    return Values(yes.view(np.int8) - no.view(np.int8), note, classes)
+
+
+def _numbers(numbers: np.ndarray, options: Options, place: Place, form: str) -> Values:
+    if numbers.dtype.kind == "b":
+        return _two(numbers, ~numbers, (False, True))
+    gaps = np.count_nonzero(np.isnan(numbers)) if numbers.dtype.kind == "f" else 0
+    ones, zeros, negatives = (np.count_nonzero(numbers == k) for k in (1, 0, -1))
+    only_signs = ones + zeros + negatives + gaps == numbers.size
+    as_paper = form == "wide" and not gaps and (negatives > 0 or options.classes == (-1, 1))
+    as_ratings = options.kind == "numeric" or options.threshold is not None
+    fitted = [m if isinstance(m, float) else np.nan for m in map(meaning, options.classes or ())]
+    own_codes = fitted not in ([], [0, 1], [-1, 1]) and not np.isnan(fitted).any()
+    if only_signs and not own_codes and (as_paper or not as_ratings):
+        no = -1 if negatives or as_paper else 0
+        spelt = float if numbers.dtype.kind == "f" and form == "y" else int
+        more = ", 0 is missing" if no and zeros else ""
+        return _two(numbers == 1, numbers == no, (spelt(no), spelt(1)), more)
+    if (infinite := np.isinf(numbers)).any():
+        raise InputError(
+            f"The value at {place(int(infinite.argmax()))} is infinite; "
+            "correct it, or leave the cell empty."
+        )
+    if gaps == numbers.size:
+        return Values(numbers.astype(np.float64), "none")
+    low, high = np.nanmin(numbers).item(), np.nanmax(numbers).item()
+    if not as_ratings and options.classes is not None:
+        yes, no_cells = numbers == fitted[1], numbers == fitted[0]
+        if (other := ~(yes | no_cells | np.isnan(numbers))).any():
+            at = int(other.argmax())
+            raise _not_as_fitted(numbers.flat[at], place(at), options.classes)
+        return _two(yes, no_cells, options.classes)
+    if options.kind == "binary" and not as_ratings and form == "y" and low < high:
+        yes, no_cells = numbers == high, numbers == low
+        if np.count_nonzero(yes) + np.count_nonzero(no_cells) + gaps == numbers.size:
+            return _two(yes, no_cells, (low, high))
+    return Values(numbers.astype(np.float64), f"ratings from {shown(low)} to {shown(high)}")
+
+
+def _not_as_fitted(value: Any, where: str, classes: tuple[Any, Any]) -> InputError:
+    return InputError(
+        f"The value {shown(value)} at {where} is neither of the answers that the model was "
+        f"fitted with, {listed(classes)}."
+    )
+
+
+def _words(source: Coded, options: Options, place: Place, form: str) -> Values:
+    counts = np.bincount(source.codes.ravel(), minlength=len(source.words))
+    used = np.flatnonzero(counts)
+    used = used[np.argsort(-counts[used], kind="stable")]  # The usual spelling comes first.
+    meanings = dict(zip(used.tolist(), map(meaning, source.words[used]), strict=True))
+    named = {meaning(word) for word in (options.yes or ()) + (options.no or ())}
+    declared = {meaning(word) for word in options.missing or ()}
+    gaps = (GAPS - named) | declared
+    dropped = [source.words[k] for k, m in meanings.items() if m in gaps and m != ""]
+    meanings = {k: m for k, m in meanings.items() if m not in gaps}
+
+    def first(codes: list[int]) -> tuple[Any, str]:
+        at = int(np.isin(source.codes, codes).argmax())
+        return source.words[source.codes.flat[at]], place(at)
+
+    numbers = {k: m for k, m in meanings.items() if isinstance(m, float)}
+    if _named(options) or len(numbers) < len(meanings):
+        if _named(options):
+            signs = _signs_as_named(meanings, options)
+        else:
+            signs = _signs_of_words(meanings, options, form, first)
+        values = _signed(source, signs, _plain if form == "y" else _brief)
+        dropped += [source.words[k] for k in meanings if k not in signs]
+    else:
+        _check_separators({k: source.words[k] for k in numbers}, options, first)
+        table = np.full(len(source.words), np.nan)
+        table[list(numbers)] = list(numbers.values())
+        values = _numbers(table[source.codes], options, place, form)
+        if form == "y" and values.array.dtype == np.int8:
+            spelling = {m: _plain(source.words[k]) for k, m in reversed(numbers.items())}
+            no, yes = (spelling.get(answer, answer) for answer in values.classes)
+            values = replace(values, classes=(no, yes))
+    if dropped:
+        return replace(values, note=f"{values.note}; missing: {listed(map(_brief, dropped))}")
+    return values
+
+
+def _signs_as_named(meanings: dict[int, Any], options: Options) -> dict[int, int]:
+    present = list(dict.fromkeys(meanings.values()))
+    sides = {}
+    for name, words in (("yes", options.yes), ("no", options.no)):
+        sides[name] = {meaning(word) for word in words or ()}
+        if words and present and sides[name].isdisjoint(present) and not options.allow_one_value:
+            raise InputError(
+                f"{option(name)} names {listed(words)}, but the values are {listed(present)}."
+            )
+    if both := sides["yes"] & sides["no"]:
+        raise InputError(f"{option('yes')} and {option('no')} both name {listed(both)}.")
+    for name, other in (("yes", "no"), ("no", "yes")):
+        if not sides[name]:
+            rest = [m for m in present if m not in sides[other]]
+            if len(rest) > 1 and not (options.kind == "positive" and name == "no"):
+                raise InputError(
+                    f"Besides the {other}, the values are {listed(rest)}. Say with {option(name)} "
+                    f"which of them mean {name}; the others are then read as missing."
+                )
+            sides[name] = set(rest)
+    sign = dict.fromkeys(sides["yes"], 1) | dict.fromkeys(sides["no"], -1)
+    return {k: sign[m] for k, m in meanings.items() if m in sign}
+
+
+def _signs_of_words(
+    meanings: dict[int, Any], options: Options, form: str, first: Callable[[list[int]], Any]
+) -> dict[int, int]:
+    present = list(dict.fromkeys(meanings.values()))
+    known: dict[Any, int] = {**SIGNS, 1.0: 1, -1.0 if -1.0 in present else 0.0: -1}
+    if options.classes is not None:
+        known |= {meaning(options.classes[0]): -1, meaning(options.classes[1]): 1}
+    strange = [k for k, m in meanings.items() if m not in known]
+    if not strange:
+        return {k: known[m] for k, m in meanings.items()}
+    if options.classes is not None and options.threshold is None:
+        word, where = first(strange)
+        raise _not_as_fitted(word, where, options.classes)
+    texts = [m for m in present if isinstance(m, str)]
+    if form == "y" and options.kind == "binary" and len(texts) == len(present) == 2:
+        # Any two classes will do, as in scikit-learn: predictions come back in the same words.
+        yes = max(sorted(texts, reverse=True), key=lambda text: known.get(text, 0))
+        return {k: 1 if m == yes else -1 for k, m in meanings.items()}
+    if isinstance(present[0], float):
+        strange = [k for k in strange if isinstance(meanings[k], str)] or [
+            k for k, m in meanings.items() if isinstance(m, str)
+        ]
+    word, where = first(strange)
+    expected = "a number" if isinstance(present[0], float) else "a yes or a no"
+    raise InputError(
+        f"The value {shown(word)} at {where} is not {expected} (the values are "
+        f"{listed(present, 6)}). Correct it, or name it with {option('missing')}, "
+        f"{option('yes')} or {option('no')}"
+        + (f", or leave its column out with {option('ignore')}." if form == "wide" else ".")
+    )
+
+
+def _signed(source: Coded, signs: dict[int, int], spell: Callable[[Any], Any]) -> Values:
+    table = np.zeros(len(source.words), dtype=np.int8)
+    table[list(signs)] = list(signs.values())
+    no, yes = ([source.words[k] for k in signs if signs[k] == sign] for sign in (-1, 1))
+    note = "; ".join(
+        f"{name}: {listed(dict.fromkeys(map(_brief, words)))}"
+        for name, words in (("yes", yes), ("no", no))
+        if words
+    )
+    classes = (spell(no[0]) if no else -1, spell(yes[0]) if yes else 1)
+    return Values(table[source.codes], note, classes)
+
+
+def _plain(word: Any) -> Any:
+    return word.item() if isinstance(word, np.generic) else word
+
+
+def _brief(word: Any) -> Any:
+    if not isinstance(number := meaning(word), float):
+        return _plain(word)
+    return int(number) if number.is_integer() else number
+
+
+def _check_separators(
+    words: dict[int, Any], options: Options, first: Callable[[list[int]], Any]
+) -> None:
+    """A comma in a number is read as a decimal mark, so refuse one that may group thousands."""
+    texts = {k: word.strip() for k, word in words.items() if isinstance(word, str)}
+    commas = [k for k, text in texts.items() if "," in text]
+    points = [k for k, text in texts.items() if "." in text]
+    if options.decimal is not None:
+        doubtful = commas if options.decimal == "." else points
+    elif commas and points:
+        doubtful = min(commas, points, key=len)
+    else:
+        doubtful = commas if all(_GROUPED.fullmatch(texts[k]) for k in commas) else []
+    if doubtful:
+        word, where = first(doubtful)
+        raise InputError(
+            f"The mark in {shown(word)} at {where} could be a decimal mark or group thousands. "
+            "Save the numbers with one decimal mark and no grouping; if that mark is the comma, "
+            f"give {option('decimal', ',')}."
+        )

@@ -1,0 +1,174 @@
+"""A rectangle of cells whose layout is not known yet, from a file or from a data frame."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import takewhile
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from pymmgn.errors import InputError
+from pymmgn.io.infer.coding import Coded
+from pymmgn.io.infer.options import listed, option, shown
+from pymmgn.observations.labels import factorize, is_whole, label_key, tidy, unguarded
+
+_SAMPLE_CELLS = 1_000_000
+_MOST_LEVELS = 11
+
+
+class Table(Protocol):
+    """What the layout rules need of a source."""
+
+    @property
+    def names(self) -> list[Any] | None: ...
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    def sample(self) -> Coded:
+        """The first rows, enough to judge the columns by."""
+
+    def values(self, columns: int | Sequence[int]) -> Any:
+        """One column or several, in a form that `read_values` takes."""
+
+    def labels(self, column: int) -> tuple[np.ndarray, pd.Index | None]:
+        """A column of labels: the labels themselves, or codes (-1 if blank) into an index."""
+
+    def default_labels(self) -> tuple[pd.Index, pd.Index, str]:
+        """Labels for the rows and columns of a wide table, and where those of the rows are from."""
+
+    def line(self, row: int) -> str:
+        """Where a row stands in the source."""
+
+
+def column_name(table: Table, column: int) -> str:
+    names = table.names
+    return f"column {column + 1 if names is None or names[column] == '' else shown(names[column])}"
+
+
+def column_names(table: Table, columns: Sequence[int], most: int = 8) -> str:
+    names = table.names or [""] * table.shape[1]
+    return listed((j + 1 if names[j] == "" else names[j] for j in columns), most)
+
+
+def find_column(table: Table, asked: Any, name: str) -> int:
+    """The column that an option names, by its heading or else by its number from 1."""
+    keys, key = [label_key(heading) for heading in table.names or ()], label_key(asked)
+    for spelling in (str, str.casefold):
+        found = [j for j, heading in enumerate(keys) if spelling(heading) == spelling(key)]
+        if len(found) == 1:
+            return found[0]
+    if is_whole(key) and 1 <= int(key) <= table.shape[1]:
+        return int(key) - 1
+    known = f"The columns are {listed(table.names, 12)}" if table.names else "There is no header"
+    raise InputError(
+        f"{option(name, asked)} does not name {'just one' if found else 'a'} column. {known}; "
+        f"a number from 1 to {table.shape[1]} will do too."
+    )
+
+
+def _sample_rows(width: int) -> int:
+    return max(100, _SAMPLE_CELLS // max(width, 1))
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """Cells as typed: `words[codes]`, with the number of each row's line in the file."""
+
+    codes: np.ndarray
+    words: np.ndarray
+    lines: np.ndarray
+    names: list[Any] | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.codes.shape[0], self.codes.shape[1]
+
+    def rows(self, keep: slice | np.ndarray, note: str | None = None) -> "TextTable":
+        notes = self.notes if note is None else (*self.notes, note)
+        return replace(self, codes=self.codes[keep], lines=self.lines[keep], notes=notes)
+
+    def sample(self) -> Coded:
+        codes = self.codes[: _sample_rows(self.shape[1])]
+        return Coded(codes, self.words[: codes.max(initial=0) + 1])
+
+    def values(self, columns: int | Sequence[int]) -> Coded:
+        return Coded(self.codes[:, columns], self.words)
+
+    def labels(self, column: int) -> tuple[np.ndarray, pd.Index]:
+        codes, used = pd.factorize(self.codes[:, column])
+        typed = self.words[used]
+        filled = typed != ""
+        return np.where(filled, np.cumsum(filled) - 1, -1)[codes], typed_labels(typed[filled])
+
+    def default_labels(self) -> tuple[pd.Index, pd.Index, str]:
+        m, n = self.shape
+        columns = pd.RangeIndex(1, n + 1) if self.names is None else pd.Index(self.names)
+        return pd.RangeIndex(1, m + 1), columns, "numbered from 1"
+
+    def line(self, row: int) -> str:
+        return f"line {self.lines[row]}"
+
+
+def typed_labels(typed: Any) -> pd.Index:
+    """Labels from a file: integers if all spell one, and otherwise the text as typed."""
+    texts = [unguarded(text) for text in typed]
+    keys = list(takewhile(is_whole, map(label_key, texts)))
+    if len(keys) == len(texts):
+        return pd.Index(list(map(int, keys)), dtype=np.int64)
+    return pd.Index(texts)
+
+
+@dataclass(frozen=True)
+class FrameTable:
+    """A data frame, whose header and types are known."""
+
+    frame: pd.DataFrame
+    names: list[Any] | None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.frame.shape
+
+    def sample(self) -> Coded:
+        head = self.frame.iloc[: _sample_rows(self.shape[1])].copy(deep=False)
+        for j, dtype in enumerate(head.dtypes):
+            if getattr(dtype, "ordered", False) and len(dtype.categories) <= _MOST_LEVELS:
+                ranks = head.iloc[:, j].cat.codes  # Ordered words are ratings.
+                head.isetitem(j, (ranks + 1.0).where(ranks >= 0))
+        cells = _cells(head)
+        codes, distinct = factorize(cells.ravel())
+        words = distinct.to_numpy()
+        gap = np.array([np.nan if words.dtype.kind in "iuf" else ""], dtype=object)
+        words = np.append(words, gap.astype(float) if words.dtype.kind in "iuf" else gap)
+        return Coded(np.where(codes < 0, len(distinct), codes).reshape(cells.shape), words)
+
+    def values(self, columns: int | Sequence[int]) -> Any:
+        if isinstance(columns, int):
+            return self.frame.iloc[:, columns]
+        part = self.frame.iloc[:, list(columns)]
+        first = part.dtypes.iloc[0]
+        if getattr(first, "ordered", False) and all(dtype == first for dtype in part.dtypes):
+            return pd.Categorical(part.to_numpy(dtype=object).ravel(), dtype=first).reshape(
+                part.shape
+            )
+        return _cells(part)
+
+    def labels(self, column: int) -> tuple[np.ndarray, None]:
+        return self.frame.iloc[:, column].to_numpy(), None
+
+    def default_labels(self) -> tuple[pd.Index, pd.Index, str]:
+        return tidy(self.frame.index), tidy(self.frame.columns), "labelled by the index"
+
+    def line(self, row: int) -> str:
+        return f"row {shown(self.frame.index[row])}"
+
+
+def _cells(frame: pd.DataFrame) -> np.ndarray:
+    dtypes = set(frame.dtypes)
+    if all(dtype.kind in "iuf" for dtype in dtypes):
+        plain = all(isinstance(dtype, np.dtype) for dtype in dtypes)
+        return frame.to_numpy() if plain else frame.to_numpy(dtype=np.float64, na_value=np.nan)
+    return frame.to_numpy() if dtypes == {np.dtype(bool)} else frame.to_numpy(dtype=object)

@@ -1,0 +1,1 @@
+"""What several methods share: compilation, vectors, threads, special functions and products."""

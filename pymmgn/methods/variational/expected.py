@@ -1,0 +1,153 @@
+"""The expected log-likelihood of answers whose scores are normal, by Gauss-Hermite quadrature.
+
+For each answer these kernels give the expectation; its derivative `g` in the mean; and `w`, minus
+twice its derivative in the variance. Both are exact derivatives of the quadrature sum, so a step
+built from them goes uphill on the very objective that is reported.
+"""
+
+import math
+
+import numpy as np
+from numpy import float32, ndarray
+
+from pymmgn.kernels.jit import inline, inner
+from pymmgn.kernels.link_kernels import probit_terms
+from pymmgn.kernels.simd import aligned_zeros, polynomial
+
+# Added to every variance, so that dividing by the standard deviation is safe in single precision.
+VARIANCE_FLOOR = float32(1e-4)
+
+# The four-point rule: nodes at plus and minus these, with these weights.
+_INNER, _OUTER = float32(math.sqrt(3 - math.sqrt(6))), float32(math.sqrt(3 + math.sqrt(6)))
+_INNER_WEIGHT, _OUTER_WEIGHT = float32((3 + math.sqrt(6)) / 12), float32((3 - math.sqrt(6)) / 12)
+
+# Chebyshev fits to 2^x on [-1/2, 1/2] and to log(1 + x) / x on [0, 1], good to 1e-7.
+_EXP2 = tuple(
+    map(float32, (1.00000008, 0.693147188, 0.240221075, 0.0555035711, 0.00967603192, 0.00133908634))
+)
+_LOG1P = tuple(
+    map(
+        float32,
+        (
+            0.999999995,
+            -0.499998926,
+            0.333297105,
+            -0.249516163,
+            0.196632743,
+            -0.152696671,
+            0.105436238,
+            -0.0563736128,
+            0.0195425273,
+            -0.00317605702,
+        ),
+    )
+)
+_ZERO, _ONE, _LOG2E = float32(0), float32(1), float32(1 / math.log(2))
+_ROUNDER = float32(1.5 * 2**23 + 127)  # Leaves a whole number, plus the bias, in the low bits.
+_FAR = float32(40)  # Cutting the odds off at exp(-40) keeps their products from being subnormal.
+
+# The rows of the `work` array. Its length is a multiple of `PADDING`, as is every loop's here.
+MEAN, SQUARE, WEIGHT, G, W, VALUE, _DEVIATION, _ARGUMENT, _SHARE, G_UPPER, W_UPPER = range(11)
+WORK_ROWS = 11
+PADDING = 16
+
+
+@inline
+def _logistic(z: float32) -> tuple[float32, float32]:
+    """`log F(z)` and its derivative."""
+    x = -min(abs(z), _FAR) * _LOG2E
+    shifted = x + _ROUNDER
+    scale = np.int32(float32(shifted).view(np.int32) << 23).view(float32)
+    odds = polynomial(_EXP2, x - (shifted - _ROUNDER)) * scale
+    return min(z, _ZERO) - odds * polynomial(_LOG1P, odds), (_ONE if z < 0 else odds) / (
+        _ONE + odds
+    )
+
+
+@inline
+def _probit(z: float32) -> tuple[float32, float32]:
+    loss, hazard = probit_terms(min(np.float64(z), 8.0), False, False)
+    return float32(-loss), float32(hazard)
+
+
+@inline
+def _combine(a: tuple, b: tuple, c: tuple, d: tuple, deviation: float32) -> tuple:
+    """Sum the values and slopes at the four nodes, given in ascending order."""
+    value = _INNER_WEIGHT * (b[0] + c[0]) + _OUTER_WEIGHT * (a[0] + d[0])
+    g = _INNER_WEIGHT * (b[1] + c[1]) + _OUTER_WEIGHT * (a[1] + d[1])
+    spread = _INNER_WEIGHT * _INNER * (b[1] - c[1]) + _OUTER_WEIGHT * _OUTER * (a[1] - d[1])
+    return value, g, max(spread, _ZERO) / deviation
+
+
+@inner
+def _logistic_terms(
+    count: int, z: ndarray, s: ndarray, share: ndarray, value: ndarray, g: ndarray, w: ndarray
+) -> None:
+    for p in range(count):
+        near, far = _INNER * s[p], _OUTER * s[p]
+        a, b = _logistic(z[p] - far), _logistic(z[p] - near)
+        terms = _combine(a, b, _logistic(z[p] + near), _logistic(z[p] + far), s[p])
+        value[p] += share[p] * terms[0]
+        g[p], w[p] = share[p] * terms[1], share[p] * terms[2]
+
+
+@inner
+def _probit_terms(
+    count: int, z: ndarray, s: ndarray, share: ndarray, value: ndarray, g: ndarray, w: ndarray
+) -> None:
+    for p in range(count):
+        near, far = _INNER * s[p], _OUTER * s[p]
+        a, b = _probit(z[p] - far), _probit(z[p] - near)
+        terms = _combine(a, b, _probit(z[p] + near), _probit(z[p] + far), s[p])
+        value[p] += share[p] * terms[0]
+        g[p], w[p] = share[p] * terms[1], share[p] * terms[2]
+
+
+def work_for(starts: ndarray) -> ndarray:
+    """A `work` array that holds the longest row."""
+    length = -(-np.diff(starts).max(initial=1) // PADDING) * PADDING
+    work = aligned_zeros((WORK_ROWS, length), float32)
+    work[WEIGHT] = 1
+    return work
+
+
+@inner
+def expected(cuts: ndarray | None, probit: bool | None, y: ndarray, work: ndarray) -> float:
+    """From the `MEAN`, `SQUARE` and `WEIGHT` of `work`, fill `G` and `W` and return the sum.
+
+    `y` holds signs, or with `cuts`, levels from 0, with level `l` between `cuts[l]` and
+    `cuts[l + 1]`. Its log-probability is `log F(t - lower) + log F(upper - t)`, plus a constant
+    that is left to the caller; `G_UPPER` and `W_UPPER` keep the second term's part.
+
+    The first two arguments are None where they do not apply, so that each family compiles alone.
+    """
+    count = -(-len(y) // PADDING) * PADDING
+    mean, square, weight, g, w = work[MEAN], work[SQUARE], work[WEIGHT], work[G], work[W]
+    value, s, z, share = work[VALUE], work[_DEVIATION], work[_ARGUMENT], work[_SHARE]
+    for p in range(count):
+        s[p] = math.sqrt(max(square[p] - mean[p] * mean[p], _ZERO) + VARIANCE_FLOOR)
+        value[p] = z[p] = share[p] = _ZERO
+    if cuts is not None:
+        g_upper, w_upper, top = work[G_UPPER], work[W_UPPER], len(cuts) - 2
+        for p in range(len(y)):
+            z[p], share[p] = mean[p] - cuts[np.uint8(y[p])], weight[p] * float32(y[p] > 0)
+        _logistic_terms(count, z, s, share, value, g, w)
+        for p in range(len(y)):
+            z[p], share[p] = cuts[np.uint8(y[p] + 1)] - mean[p], weight[p] * float32(y[p] < top)
+        _logistic_terms(count, z, s, share, value, g_upper, w_upper)
+        for p in range(count):
+            g[p] -= g_upper[p]
+            w[p] += w_upper[p]
+    else:
+        for p in range(len(y)):
+            z[p], share[p] = float32(y[p]) * mean[p], weight[p]
+        if probit is None:
+            _logistic_terms(count, z, s, share, value, g, w)
+        else:
+            _probit_terms(count, z, s, share, value, g, w)
+        for p in range(len(y)):
+            g[p] *= float32(y[p])
+    a = b = c = d = 0.0
+    for p in range(0, count, 4):
+        a, b, c, d = a + value[p], b + value[p + 1], c + value[p + 2], d + value[p + 3]
+    return (a + b) + (c + d)

@@ -1,0 +1,217 @@
+"""Algebra on one row's normal posterior over `(offset, factor 1, ..., factor K)`.
+
+Symmetric matrices are packed: the lower triangle, row by row.
+
+A row shows itself to the other side as a *profile*: with `z = (1, factors, offset)`, the mean of
+`z` and then its packed second moment, each padded to whole vectors of 16. A score is `x . z` with
+`x = (offset, factors, 1)`, so its mean and mean square are dot products with a profile, and all
+that a Newton step needs, its *statistics*, is a weighted sum of the neighbours' profiles.
+"""
+
+import math
+
+import numpy as np
+from numpy import ndarray
+
+from pymmgn.kernels.jit import bare_kernel, inner
+from pymmgn.kernels.simd import aligned_zeros, at, load, store
+
+WIDTH = 16
+_DOUBLES = (0,) * 8
+
+
+def profile_length(size: int) -> int:
+    return profile_blocks.py_func(size)[1] * WIDTH
+
+
+def square_scratch(size: int) -> ndarray:
+    """Room for a matrix, and for two vectors below it."""
+    return aligned_zeros((size + 2, -(-size // 8) * 8))
+
+
+@inner
+def profile_blocks(size: int) -> tuple[int, int]:
+    """The vectors taken by a profile's mean, and by all of it, for `size = K + 1`."""
+    mean = size // WIDTH + 1
+    return mean, mean + -(-((size + 1) * (size + 2) // 2) // WIDTH)
+
+
+@inner
+def write_profile(mean: ndarray, cov: ndarray, out: ndarray) -> None:
+    size = len(mean)
+    second = out[profile_blocks(size)[0] * WIDTH :]
+    last = second[size * (size + 1) // 2 :]
+    out[0], out[size], second[0] = 1, mean[0], 1
+    last[0], last[size] = mean[0], cov[0] + mean[0] * mean[0]
+    for k in range(1, size):
+        first, scale = k * (k + 1) // 2, at(mean, k)
+        out[k] = second[first] = scale
+        last[k] = at(cov, first) + scale * mean[0]
+        for h in range(1, k + 1):
+            second[np.uint64(first + h)] = at(cov, first + h) + scale * at(mean, h)
+
+
+@inner
+def write_coefficients(mean: ndarray, cov: ndarray, out: ndarray) -> None:
+    """What a neighbour's profile is multiplied by to give the score's mean and mean square."""
+    size = len(mean)
+    second = out[profile_blocks(size)[0] * WIDTH :]
+    last, two = second[size * (size + 1) // 2 :], np.float32(2)
+    out[size] = last[size] = 1
+    for k in range(size):
+        first, scale = k * (k + 1) // 2, at(mean, k)
+        out[k], last[k] = scale, two * scale
+        for h in range(k):
+            second[np.uint64(first + h)] = two * (at(cov, first + h) + scale * at(mean, h))
+        second[first + k] = at(cov, first + k) + scale * scale
+
+
+@inner
+def invert(matrix: ndarray, size: int) -> float:
+    """Invert in place by Gauss-Jordan; return the log-determinant, NaN unless positive definite."""
+    blocks = matrix.shape[1] // 8
+    logarithm, product = 0.0, 1.0
+    for k in range(size):
+        pivot = matrix[k, k]
+        if not pivot > 0:
+            return np.nan
+        product *= pivot
+        if k % 8 == 7:
+            logarithm, product = logarithm + math.log(product), 1.0
+        # Adding one here makes the elimination below leave the inverse's entries in column k.
+        matrix[k, k] = pivot + 1.0
+        factors, inverse = matrix[size], 1.0 / pivot
+        for h in range(size):
+            factors[h] = at(matrix, h * 8 * blocks + k) * inverse
+        factors[k] = 0.0
+        for b in range(blocks):
+            row = load(matrix, k * blocks + b, _DOUBLES)
+            for h in range(size):
+                place = h * blocks + b
+                store(matrix, place, load(matrix, place, _DOUBLES) - row * at(factors, h))
+            store(matrix, k * blocks + b, row * inverse)
+        matrix[k, k] = inverse
+    return logarithm + math.log(product)
+
+
+@inner
+def log_determinant(cov: ndarray, size: int, scratch: ndarray) -> float:
+    for k in range(size):
+        for h in range(k + 1):
+            scratch[k, h] = scratch[h, k] = at(cov, k * (k + 1) // 2 + h)
+    return invert(scratch, size)
+
+
+@inner
+def newton(
+    statistics: ndarray, precision: ndarray, prior_mean: ndarray, mean: ndarray,
+    step: ndarray, cov: ndarray, scratch: ndarray,
+) -> float:  # fmt: skip
+    """Write the Newton `step` from `mean`, and the new `cov`; return its log-determinant."""
+    size = len(mean)
+    second = statistics[profile_blocks(size)[0] * WIDTH :]
+    last, gradient = size * (size + 1) // 2, scratch[size + 1]
+    for k in range(size):
+        for h in range(k + 1):
+            scratch[k, h] = scratch[h, k] = at(second, k * (k + 1) // 2 + h) + precision[k, h]
+    for k in range(size):
+        pull = np.float64(statistics[k]) - second[last + k]
+        for h in range(size):
+            pull += precision[k, h] * prior_mean[h] - scratch[k, h] * mean[h]
+        gradient[k] = pull
+    logarithm = invert(scratch, size)
+    for k in range(size):
+        move = 0.0
+        for h in range(size):
+            move += scratch[k, h] * gradient[h]
+        step[k] = move
+        for h in range(k + 1):
+            cov[np.uint64(k * (k + 1) // 2 + h)] = scratch[k, h]
+    return -logarithm
+
+
+@inner
+def divergence(
+    mean: ndarray, cov: ndarray, logdet: float, precision: ndarray, prior_mean: ndarray
+) -> float:
+    """The KL divergence from the prior, less the terms that only the prior decides."""
+    trace = 0.0
+    for k in range(len(mean)):
+        first, gap, part = k * (k + 1) // 2, mean[k] - prior_mean[k], 0.0
+        for h in range(k):
+            part += precision[k, h] * (at(cov, first + h) + gap * (mean[h] - prior_mean[h]))
+        trace += 2 * part + precision[k, k] * (at(cov, first + k) + gap * gap)
+    return 0.5 * (trace - logdet)
+
+
+@bare_kernel
+def profiles(first: int, last: int, means: ndarray, covs: ndarray, out: ndarray) -> None:
+    for j in range(first, last):
+        write_profile(means[j], covs[j], out[j])
+
+
+def log_determinants(covs: ndarray, size: int) -> ndarray:
+    _log_determinants(covs, size, square_scratch(size), out := np.empty(len(covs)))
+    return out
+
+
+@bare_kernel
+def _log_determinants(covs: ndarray, size: int, scratch: ndarray, out: ndarray) -> None:
+    for j in range(len(covs)):
+        out[j] = log_determinant(covs[j], size, scratch)
+
+
+def newton_steps(
+    first: int, last: int, statistics: ndarray, precision: ndarray, *rest: ndarray
+) -> None:
+    """`newton` for each column; `reach` is the root mean square by which it moves the scores."""
+    _newton_steps(first, last, square_scratch(len(precision)), statistics, precision, *rest)
+
+
+@bare_kernel
+def _newton_steps(
+    first: int, last: int, scratch: ndarray, statistics: ndarray, precision: ndarray,
+    prior_means: ndarray, means: ndarray, steps: ndarray, covs: ndarray, logdets: ndarray,
+    reach: ndarray,
+) -> None:  # fmt: skip
+    size = means.shape[1]
+    offset = profile_blocks(size)[0] * WIDTH
+    for j in range(first, last):
+        step, second = steps[j], statistics[j, offset:]
+        logdets[j] = newton(
+            statistics[j], precision, prior_means[j], means[j], step, covs[j], scratch
+        )
+        square = 0.0
+        for k in range(size):
+            part = 0.5 * at(second, k * (k + 1) // 2 + k) * step[k]
+            for h in range(k):
+                part += at(second, k * (k + 1) // 2 + h) * step[h]
+            square += 2 * part * step[k]
+        reach[j] = math.sqrt(max(square, 0.0) / (second[0] + 1e-30))
+
+
+@bare_kernel
+def cell_moments(
+    first: int, last: int, rows: ndarray, columns: ndarray, row_means: ndarray, row_covs: ndarray,
+    column_means: ndarray, column_covs: ndarray, unseen_means: ndarray, unseen_covs: ndarray,
+    mean: ndarray, variance: ndarray,
+) -> None:  # fmt: skip
+    """The mean and variance of the score of each cell, in double precision.
+
+    A negative row takes the first of the `unseen` distributions, a negative column the second.
+    """
+    for p in range(first, last):
+        i, j = rows[p], columns[p]
+        u, S = (unseen_means[0], unseen_covs[0]) if i < 0 else (row_means[i], row_covs[i])
+        v, T = (unseen_means[1], unseen_covs[1]) if j < 0 else (column_means[j], column_covs[j])
+        centre, spread = np.float64(u[0]) + v[0], np.float64(S[0]) + T[0]
+        for k in range(1, len(u)):
+            row, uk, vk = k * (k + 1) // 2, np.float64(u[k]), np.float64(v[k])
+            part = S[row] * vk + T[row] * uk
+            for h in range(1, k):
+                s, t = np.float64(at(S, row + h)), np.float64(at(T, row + h))
+                part += s * (t + vk * v[h]) + t * uk * u[h]
+            s, t = np.float64(S[row + k]), np.float64(T[row + k])
+            centre += uk * vk
+            spread += 2 * part + s * (t + vk * vk) + t * uk * uk
+        mean[p], variance[p] = centre, max(spread, 0.0)
