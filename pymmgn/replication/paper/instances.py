@@ -21,8 +21,8 @@ VALIDATION_FRACTION = 0.2
 class Instance:
     """`validation` marks part of `data`; `test` is kept apart from it.
 
-    As in the authors' programs, `start` is the SVD of all of `data`, validation answers included.
-    It has one column beyond the highest candidate rank, for MaxNorm.
+    `start` is the SVD of all of `data`, validation answers included. It has one column beyond the
+    highest candidate rank, for MaxNorm.
     """
 
     data: Observations
