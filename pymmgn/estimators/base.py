@@ -18,6 +18,7 @@ from pymmgn.factors import principal_axes
 from pymmgn.io.infer.sources import as_observations
 from pymmgn.kernels.cells import cell_scores
 from pymmgn.observations import Observations, locate, split_pairs
+from pymmgn.observations.labels import label_key
 from pymmgn.progress import progress_bar
 from pymmgn.storage import PathLike
 
@@ -125,33 +126,75 @@ class Completion(BaseEstimator):
         return pd.DataFrame(table, self.row_labels_, self.column_labels_, copy=False)
 
     def gaps(self) -> pd.DataFrame:
-        """The pairs of labels that the fit did not observe, row by row."""
+        """The pairs of labels that the fit did not observe, row by row.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns `row` and `column`. For a large table, use `iter_gaps`.
+        """
+        check_is_fitted(self)
+        cells = len(self.row_labels_) * len(self.column_labels_)
+        checks.memory(120.0 * cells, f"Listing {cells:,} cells", "Give the pairs to predict.")
+        return pd.concat(self.iter_gaps(), ignore_index=True)
+
+    def iter_gaps(self, cells: int = _CELLS_PER_BLOCK // 8) -> Iterator[pd.DataFrame]:
+        """`gaps`, a block of rows at a time, in memory that does not grow with the gaps.
+
+        Parameters
+        ----------
+        cells : int
+            The size of a block, which has at least one row.
+
+        Returns
+        -------
+        iterator of pandas.DataFrame
+            At least one table of `row` and `column`. Some may be empty.
+        """
         check_is_fitted(self)
         seen = self._seen_by_row("Give the pairs to predict.")
-        m, n = seen.shape
-        checks.memory(120.0 * m * n, f"Listing {m * n:,} cells", "Give the pairs to predict.")
-        rows, columns = np.nonzero(~seen.toarray())
-        return pd.DataFrame({"row": self.row_labels_[rows], "column": self.column_labels_[columns]})
+        size = max(1, checks.whole_number("cells", cells) // seen.shape[1])
 
-    def recommend(self, rows: Any = None, k: int = 10, exclude_seen: bool = True) -> pd.DataFrame:
-        """The `k` best columns for each row (by default all rows), best first.
+        def block(first: int) -> pd.DataFrame:
+            rows, columns = np.nonzero(~seen[first : first + size].toarray())
+            pairs = {"row": self.row_labels_[first + rows], "column": self.column_labels_[columns]}
+            return pd.DataFrame(pairs)
 
-        Returns a table of `row`, `rank`, `column` and the estimate. A row with fewer than `k`
-        unseen columns gets what it has. Only a block of rows is in memory at a time.
+        return map(block, range(0, seen.shape[0], size))
+
+    def recommend(
+        self, rows: Any = None, k: int = 10, exclude_seen: bool = True, *, among: Any = None
+    ) -> pd.DataFrame:
+        """The `k` best columns for each row, best first.
+
+        Parameters
+        ----------
+        rows : label or list of labels, optional
+            By default all rows. Only a block of them is in memory at a time.
+        k : int
+            A row with fewer columns to choose from gets what it has.
+        exclude_seen : bool
+            Leave out the columns that the row has answered.
+        among : label or list of labels, optional
+            The columns to choose from; by default all. The model must have each of them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns `row`, `rank`, `column` and the estimate.
         """
         check_is_fitted(self)
         k = min(checks.whole_number("k", k), len(self.column_labels_))
         if rows is None:
             labels, positions = self.row_labels_, np.arange(len(self.row_labels_))
         else:
-            asked = list(rows) if pd.api.types.is_list_like(rows) else [rows]
-            labels = pd.Index(asked, tupleize_cols=False)
-            positions = locate(self.row_labels_, labels)
+            labels, positions = _one_or_many(self.row_labels_, rows)
             _warn_unseen(positions < 0, "rows")
+        barred = self._outside(among)
         seen = (
             self._seen_by_row("Pass exclude_seen=False (--include-seen).") if exclude_seen else None
         )
-        blocks = [self._best(block, k, seen) for block in self._blocks(positions, "Ranking")]
+        blocks = [self._best(part, k, seen, barred) for part in self._blocks(positions, "Ranking")]
         best = np.concatenate([np.empty((0, k), dtype=np.intp), *blocks])
         which, place = np.nonzero(best >= 0)
         columns = best[which, place]
@@ -212,9 +255,25 @@ class Completion(BaseEstimator):
                 yield (block := rows[first : first + size])
                 bar.update(len(block))
 
-    def _best(self, rows: np.ndarray, k: int, seen: sp.csr_array | None) -> np.ndarray:
+    def _outside(self, among: Any) -> np.ndarray:
+        """The positions of the columns that are not `among` those labels."""
+        if among is None:
+            return np.empty(0, dtype=np.intp)
+        labels, positions = _one_or_many(self.column_labels_, among)
+        if (unknown := positions < 0).any():
+            raise InputError(
+                f"The model lacks {unknown.sum():,} of the {len(labels):,} columns to choose "
+                f"among, such as {labels[unknown].tolist()[0]!r}. Leave them out, or add them to "
+                "the model first."
+            )
+        return np.setdiff1d(np.arange(len(self.column_labels_)), positions)
+
+    def _best(
+        self, rows: np.ndarray, k: int, seen: sp.csr_array | None, barred: np.ndarray
+    ) -> np.ndarray:
         """The top `k` columns of each row, with -1 where it runs out."""
         cost = -self._rank_rows(rows)
+        cost[:, barred] = np.inf
         if seen is not None:
             known = np.flatnonzero(rows >= 0)
             cells = seen[rows[known]].tocoo()
@@ -232,6 +291,15 @@ class Completion(BaseEstimator):
         tags.input_tags.sparse = tags.input_tags.allow_nan = True
         tags.target_tags.required = False
         return tags
+
+
+def _one_or_many(fitted: pd.Index, asked: Any) -> tuple[pd.Index, np.ndarray]:
+    """The labels asked for, and their positions. A tuple that is a fitted label is one label."""
+    one = not pd.api.types.is_list_like(asked) or (
+        isinstance(asked, tuple) and locate(fitted, [label_key(asked)])[0] >= 0
+    )
+    labels = pd.Index([asked] if one else list(asked), tupleize_cols=False)
+    return labels, locate(fitted, labels)
 
 
 def _warn_unseen(unseen: np.ndarray, what: str) -> None:

@@ -144,6 +144,33 @@ def test_recommendations_are_the_best_unseen_columns(fitted, data):
     assert len(fitted.gaps()) == table.size - len(data[0])
 
 
+def test_recommending_among_a_list(fitted):
+    among = [103, "110", 120, 131, 110]
+    everything = fitted.recommend(k=999)
+    expected = everything[everything["column"].isin([103, 110, 120, 131])].groupby("row").head(2)
+    top = fitted.recommend(k=2, among=among)
+    np.testing.assert_array_equal(top[["row", "column"]], expected[["row", "column"]])
+    assert fitted.recommend(among=[]).empty
+    with pytest.raises(pymmgn.InputError, match="'nowhere'"):
+        fitted.recommend(among=[103, "nowhere"])
+
+
+def test_a_tuple_that_is_a_label_is_one_label():
+    index = pd.MultiIndex.from_product([["north", "south"], list("abcdef")])
+    table = pd.DataFrame(np.random.default_rng(0).integers(0, 2, (12, 8)), index)
+    model = pymmgn.OneBitCompletion().fit(table.add_prefix("q"))
+    assert model.recommend(("north", "b"), 1, False)["row"].tolist() == [("north", "b")]
+    assert model.recommend(tuple(index[:2]), 1, False)["row"].tolist() == index[:2].tolist()
+
+
+def test_the_gaps_come_in_blocks(fitted):
+    blocks = list(fitted.iter_gaps(cells=400))
+    assert 0 < max(map(len, blocks)) <= 400
+    rows, columns = np.nonzero(~fitted.seen_.toarray())
+    expected = zip(fitted.row_labels_[rows], fitted.column_labels_[columns], strict=True)
+    assert list(pd.concat(blocks).itertuples(index=False, name=None)) == list(expected)
+
+
 def test_factors_are_orthogonal_ordered_and_sign_fixed(fitted):
     U, V = (table.to_numpy() for table in fitted.factors())
     np.testing.assert_allclose(U @ V.T, fitted.U_ @ fitted.V_.T, atol=1e-8)
