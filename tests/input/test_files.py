@@ -259,7 +259,7 @@ HEAD = "user,item,rating\n"
         (bytes(range(32)) * 9, "not text"),
         (b"\xd0\xcf\x11\xe0", r"save it as \.xlsx"),
         ("<!DOCTYPE html><html>", "web page"),
-        ('[{"user": 1}]', "JSON"),
+        ('[{"user": 1},\n{user: 2}]', "JSON, but line 2, column 2"),
         (zipped(**{"header.json": "{}", "U.npy": ""}), "model file"),
     ],
 )

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pymmgn.errors import InputError
 from pymmgn.io.formats.dialect import lines_of, records
-from pymmgn.io.infer.assembly import numbered
+from pymmgn.io.formats.source import Source
 from pymmgn.io.infer.options import shown
 from pymmgn.io.infer.sources import from_positions
 from pymmgn.io.infer.table import typed_labels
@@ -61,7 +61,8 @@ def read_pajek(content: bytes) -> Observations:
                 f"Line {line} of this Pajek file, {shown(text.strip())}, is not understood. "
                 f"pymmgn reads *Vertices, *Arcs and *Edges, with vertices from 1 to {size}."
             ) from None
-    labels, origin = numbered((size, size))[0] + 1, "numbered from 1"
+    Source(content, len(content)).check_sides((size, size))
+    labels, origin = pd.RangeIndex(1, size + 1), "numbered from 1"
     if len(names) == size and names.keys() == set(labels):
         typed = typed_labels(names[vertex] for vertex in labels)
         if pd.Index(map(label_key, typed)).is_unique:

@@ -49,6 +49,8 @@ def _is_regular(block: bytes, mark: bytes, width: int) -> bool:
     ):
         return False
     starts = np.append(0, ends[:-1] + 1)
+    if (ends - starts).max(initial=0) > csv.field_size_limit():
+        return False
     if mark == b" " and (starts == ends).any():  # A run of spaces is one separator.
         return False
     if not (quotes := block.count(b'"')):

@@ -31,31 +31,39 @@ def source_name(source: Any) -> str:
     return str(getattr(source, "name", "the stream"))
 
 
-def load(source: Any, member: str | None = None) -> tuple[bytes, str | None]:
-    """The unpacked content of a path, "-" or an open file, and `member` unless that was used.
+def unpack(source: Any, member: str | None = None) -> tuple[bytes, int, str | None]:
+    """The content of a path, "-" or an open file; its packed size; and `member`, unless used.
 
-    Formats are told by their first bytes, so a wrong or missing extension does no harm.
+    Formats are told by their first bytes, so a wrong or missing extension does no harm. Every
+    layer is measured against the file as it was given, as ratios multiply.
     """
     content = _read(source)
+    packed = len(content)
     try:
         for _ in range(3):
             opener = next((o for magic, o in _OPENERS.items() if content.startswith(magic)), None)
             if opener is not None:
                 with opener(io.BytesIO(content)) as stream:
-                    content = _drain(stream, len(content))
+                    content = _drain(stream, packed)
             elif content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
                 with zipfile.ZipFile(io.BytesIO(content)) as archive:
                     if archive_kind(archive) != "zip":
-                        check_size(sum(i.file_size for i in archive.infolist()), len(content))
+                        check_size(sum(i.file_size for i in archive.infolist()), packed)
                         break
                     info, member = _choose(archive, member), None
-                    check_size(info.file_size, info.compress_size)
+                    packed = min(packed, info.compress_size)
+                    check_size(info.file_size, packed)
                     with archive.open(info) as stream:
-                        content = _drain(stream, len(content))
+                        content = _drain(stream, packed)
     except InputError:
         raise
     except (*_DAMAGE, ValueError, OverflowError) as error:
         raise InputError(f"The archive is cut off, damaged or encrypted ({error}).") from None
+    return content, packed, member
+
+
+def load(source: Any, member: str | None = None) -> tuple[bytes, str | None]:
+    content, _, member = unpack(source, member)
     return content, member
 
 
@@ -96,8 +104,8 @@ def check_size(size: int, packed: int | None = None) -> None:
         )
     if packed is not None and size > max(_RATIO_FROM, MAX_RATIO * packed):
         raise InputError(
-            f"The archive unpacks to more than the limit of {MAX_RATIO} times its size. If it "
-            "really is a table, unpack it first."
+            f"The file unpacks to more than the limit of {MAX_RATIO} times its size. If it "
+            "really is a table, save it unpacked, as CSV."
         )
     checks.memory(3 * size, "Reading this file", "Use a part of it, or a larger machine.")
 

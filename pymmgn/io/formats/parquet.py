@@ -1,0 +1,50 @@
+"""Parquet: one file, or a folder of parts, which may be partitioned by a column."""
+
+import io
+import os
+from pathlib import Path
+
+from pymmgn.errors import require
+from pymmgn.io.formats.source import Loaded, Source
+from pymmgn.io.formats.unpacking import check_size
+
+
+def read_parquet(source: Source) -> Loaded:
+    parquet = require("pyarrow.parquet", "formats", "Reading Parquet")
+    file = parquet.ParquetFile(io.BytesIO(source.content))
+    _check(file.metadata.num_rows * file.metadata.num_columns, source.packed)
+    return Loaded(file.read(use_threads=False).to_pandas(), "Parquet")
+
+
+def dataset_folder(path: str | os.PathLike) -> Path | None:
+    """The path, if it is a folder of Parquet parts or of partitions such as `question=q1`."""
+    folder = Path(os.path.expanduser(path))
+    if path == "-" or not os.path.isdir(folder):
+        return None
+    parts = (folder.glob(pattern) for pattern in ("*.parquet", "*=*/**/*.parquet"))
+    return folder if any(map(any, parts)) else None
+
+
+def read_folder(folder: Path) -> Loaded:
+    arrow = require("pyarrow", "formats", "Reading Parquet")
+    datasets = require("pyarrow.dataset", "formats", "Reading Parquet")
+    parts = [
+        path
+        for path in sorted(folder.rglob("*.parquet"))
+        if path.is_file() and not any(n[0] in "._" for n in path.relative_to(folder).parts)
+    ]
+    names = [name.partition("=")[0] for name in parts[0].relative_to(folder).parts[:-1]]
+    # As text, because inferring their type would make one label of "007" and "7".
+    keys = datasets.partitioning(arrow.schema([(n, arrow.string()) for n in names]), flavor="hive")
+    dataset = datasets.dataset(
+        list(map(str, parts)), partitioning=keys, partition_base_dir=str(folder)
+    )
+    if len({tuple(part.physical_schema.names) for part in dataset.get_fragments()}) > 1:
+        raise ValueError("the files in the folder have different columns")
+    _check(dataset.count_rows() * len(dataset.schema), sum(path.stat().st_size for path in parts))
+    return Loaded(dataset.to_table().to_pandas(), f"Parquet, {len(parts):,} parts")
+
+
+def _check(cells: int, packed: int) -> None:
+    check_size(cells, packed)
+    check_size(4 * cells)
