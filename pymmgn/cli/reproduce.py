@@ -54,12 +54,51 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from pymmgn import checks
-    from pymmgn.errors import InputError
     from pymmgn.plots.models import save
-    from pymmgn.replication.paper import experiments, figures, stored, tables
+    from pymmgn.replication.paper.tables import claims_table
     from pymmgn.replication.runner import table
     from pymmgn.replication.runner.loop import run_experiments
     from pymmgn.replication.runner.schedule import series_of, shortfall
+
+    plans = _plans(args)
+    hours = math.inf if args.hours is None else checks.positive_number("--hours", args.hours)
+    if not args.status:
+        added = run_experiments(
+            plans,
+            args.output,
+            methods=args.methods,
+            replicates=1 if args.quick and args.replicates is None else args.replicates,
+            minimum_only=args.minimum,
+            timed=args.timed,
+            workers=args.workers,
+            scheduler=args.scheduler,
+            seconds=3600 * hours,
+            progress=True,
+        )
+        print(f"Added {added} row(s).")
+    series = []
+    for plan in plans:
+        rows, path = table.read(args.output, plan), table.path_of(args.output, plan)
+        series += series_of(plan, rows, args.timed)
+        report = f"{len(rows)} row(s)"
+        if len(rows):
+            save(plan.figure(rows), path.with_suffix(".png"))
+            report += f", drawn in {path.stem}.png"
+        if len(rows) and not args.quick:
+            verdicts = claims_table(plan.claims(rows))
+            path.with_suffix(".md").write_text(verdicts + "\n", encoding="utf-8")
+            report += f" and judged in {path.stem}.md"
+        print(f"{path}: {report}")
+    if not args.quick and (lines := shortfall(series)):
+        print("The minimum still lacks:", *lines, sep="\n  ")
+    return 0
+
+
+def _plans(args: argparse.Namespace) -> list[Any]:
+    from pymmgn import checks
+    from pymmgn.errors import InputError
+    from pymmgn.replication.paper import experiments
+    from pymmgn.replication.paper.plan import PaperPlan
 
     known = list(experiments.EXPERIMENTS)
     for name in args.names:
@@ -70,34 +109,4 @@ def run(args: argparse.Namespace) -> int:
             raise InputError("Runs with --patience are never timed. Leave out one of the two.")
         patience = checks.whole_number("--patience", args.patience)
         chosen = [replace(experiment, patience=patience) for experiment in chosen]
-    hours = math.inf if args.hours is None else checks.positive_number("--hours", args.hours)
-    usual = 1 if args.quick else experiments.REPLICATES
-    if not args.status:
-        added = run_experiments(
-            chosen,
-            args.output,
-            methods=args.methods,
-            replicates=usual if args.replicates is None else args.replicates,
-            minimum_only=args.minimum,
-            timed=args.timed,
-            workers=args.workers,
-            scheduler=args.scheduler,
-            seconds=3600 * hours,
-            progress=True,
-        )
-        print(f"Added {added} row(s).")
-    series = []
-    for experiment in chosen:
-        results = stored.load(experiment.name, args.output, args.quick)
-        path, report = table.path_of(args.output, experiment), f"{len(results.rows)} row(s)"
-        series += series_of(experiment, results.rows, args.timed)
-        if len(results.rows):
-            save(figures.figure(results), path.with_suffix(".png"))
-            report += f", drawn in {path.stem}.png"
-        if len(results.rows) and not args.quick:
-            path.with_suffix(".md").write_text(tables.verdicts(results) + "\n", encoding="utf-8")
-            report += f" and judged in {path.stem}.md"
-        print(f"{path}: {report}")
-    if not args.quick and (lines := shortfall(series)):
-        print("The minimum still lacks:", *lines, sep="\n  ")
-    return 0
+    return list(map(PaperPlan, chosen))

@@ -173,7 +173,7 @@ def test_the_minimum_is_20_of_mmgn_3_under_a_minute_and_otherwise_1(tmp_path, ti
         schedule.finish({
             "experiment": "figure-7", "cell": run.cell.label, "method": run.method,
             "replicate": run.replicate, "cpu_seconds": 61 if run.method == "maxnorm" else 59,
-            "other_load": 0.0 if run.replicate else 1.0,
+            "other_load": 0.0 if run.replicate else 1.0, "settings": "{}",
         })  # fmt: skip
     assert [len(each.seconds) for each in series] == [20, 3, slow_runs]
     assert not shortfall(series)

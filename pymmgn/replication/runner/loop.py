@@ -13,18 +13,17 @@ import pandas as pd
 from pymmgn import checks
 from pymmgn.errors import InputError, PymmgnError
 from pymmgn.progress import progress_bar
-from pymmgn.replication.paper.experiments import METHODS, REPLICATES, Experiment
-from pymmgn.replication.paper.runs import Run, execute
 from pymmgn.replication.runner import pools, table
+from pymmgn.replication.runner.plan import Job, Plan
 from pymmgn.replication.runner.schedule import Schedule, series_of
 
 
 def run_experiments(
-    experiments: Sequence[Experiment],
+    plans: Sequence[Any],
     folder: Path,
     *,
     methods: Sequence[str] | None = None,
-    replicates: int = REPLICATES,
+    replicates: int | None = None,
     minimum_only: bool = False,
     timed: bool = False,
     workers: int = 1,
@@ -35,20 +34,25 @@ def run_experiments(
     """Add the missing rows to the tables in `folder`, and return how many were added.
 
     No run starts after `seconds`. A row depends on its seed alone, so apart from its times it is
-    the same in any order, on any number of workers, and after any interruption.
+    the same in any order, on any number of workers, and after any interruption. Cells whose data
+    are absent are left out.
     """
-    checks.whole_number("replicates", replicates)
+    plans = list(map(table.as_plan, plans))
+    if replicates is not None:
+        checks.whole_number("replicates", replicates)
     checks.whole_number("workers", workers)
+    offered = dict.fromkeys(m for plan in plans for cell in plan.cells for m in plan.methods(cell))
     for method in methods or ():
-        checks.one_of("A method", method, METHODS)
-        if not any(method in experiment.methods for experiment in experiments):
-            offered = dict.fromkeys(m for experiment in experiments for m in experiment.methods)
-            raise InputError(f"{method} is not run here. Choose from {', '.join(offered)}.")
+        if method not in offered:
+            raise InputError(
+                f"{method} is not run here. Choose from {', '.join(map(repr, offered))}."
+            )
     deadline, added = time.monotonic() + seconds, 0
     with ExitStack() as stack:
-        files = {e.name: stack.enter_context(table.appending(folder, e)) for e in experiments}
-        series = [s for e in experiments for s in series_of(e, _earlier_rows(folder, e), timed)]
+        files = {p.name: stack.enter_context(table.appending(folder, p)) for p in plans}
+        series = [s for p in plans for s in series_of(p, _earlier_rows(folder, p), timed)]
         wanted = [s for s in series if not methods or s.method in methods]
+        wanted = [s for s in wanted if scheduler or not s.plan.lacks(s.cell)]
         schedule = Schedule(wanted, replicates, minimum_only)
         pool, slots = stack.enter_context(
             pools.cluster(scheduler) if scheduler else pools.local(workers)
@@ -58,10 +62,10 @@ def run_experiments(
         failure: BaseException | None = None
         while True:
             while len(running) < slots and time.monotonic() < deadline and not failure:
-                if (run := schedule.start()) is None:
+                if (job := schedule.start()) is None:
                     break
-                running.add(pool.submit(_row, run))
-                bar.set_postfix_str(f"{run.experiment.name} {run.cell.label} {run.method}", False)
+                running.add(pool.submit(_row, job))
+                bar.set_postfix_str(f"{job.plan.name} {job.cell.label} {job.method}", False)
             if not running:
                 break
             done, running = wait(running, return_when=FIRST_COMPLETED)
@@ -85,17 +89,17 @@ def run_experiments(
     return added
 
 
-def _earlier_rows(folder: Path, experiment: Experiment) -> pd.DataFrame:
-    rows, cells = table.read(folder, experiment), {cell.label: cell for cell in experiment.cells}
+def _earlier_rows(folder: Path, plan: Plan) -> pd.DataFrame:
+    rows, cells = table.read(folder, plan), {cell.label: cell for cell in plan.cells}
     for cell, method, settings in rows[["cell", "method", "settings"]].drop_duplicates().values:
-        known = cell in cells and method in experiment.methods
-        if not known or not Run(experiment, cells[cell], method, 0).matches(settings):
+        known = cell in cells and method in plan.methods(cells[cell])
+        if not known or not plan.matches(cells[cell], method, settings):
             raise InputError(
-                f"{table.path_of(folder, experiment)} holds runs of {method} at {cell} with other "
+                f"{table.path_of(folder, plan)} holds runs of {method} at {cell} with other "
                 "settings than this version's. Move it away."
             )
     return rows
 
 
-def _row(run: Run) -> dict[str, Any]:
-    return execute(run) | table.provenance()
+def _row(job: Job) -> dict[str, Any]:
+    return job.plan.execute(job.cell, job.method, job.replicate) | table.provenance()

@@ -1,9 +1,8 @@
 """Which run comes next, so that the rows are useful wherever the work stops.
 
 1. One replicate of every cell of the cheap methods.
-2. The rest of the minimum, cheapest first: 20 replicates of MMGN; of any other method, 3 where a
-   run takes under a minute, and otherwise 1. If timings are wanted, also one more wherever this
-   machine and these versions have no timed run.
+2. The rest of the plan's minimum, cheapest first. If timings are wanted, also one more wherever
+   this machine and these versions have no timed run.
 3. Further replicates, always of whichever cell and method has had the least time.
 """
 
@@ -14,117 +13,119 @@ from typing import Any
 
 import pandas as pd
 
-from pymmgn.replication.paper import results
-from pymmgn.replication.paper.experiments import REPLICATES, Cell, Experiment
-from pymmgn.replication.paper.runs import Run
-from pymmgn.replication.paper.stopwatch import CLEAR
-from pymmgn.replication.runner.table import provenance
+from pymmgn.replication.runner.plan import Job, Plan
+from pymmgn.replication.runner.table import as_plan, provenance
 
-_CHEAP = ("mmgn", "gd", "lbfgs", "logistic-pca")
-_MINUTE = 60
 # A run may jump the queue if it reuses the data just simulated, unless it costs this much more.
 _SHARING = 4
 
 
 @dataclass
 class Series:
-    """The replicates of one method in one cell."""
+    """The replicates of one method in one cell. `seconds` has the CPU time of each that is done."""
 
-    experiment: Experiment
-    cell: Cell
+    plan: Plan
+    cell: Any
     method: str
     needs_timing: bool = False
     seconds: dict[int, float] = field(default_factory=dict)
     running: set[int] = field(default_factory=set)
 
-    def run(self) -> Run:
+    def job(self) -> Job:
         """The first replicate that is neither done nor running."""
         taken = self.seconds.keys() | self.running
         first = next(k for k in range(len(taken) + 1) if k not in taken)
-        return Run(self.experiment, self.cell, self.method, first)
+        return Job(self.plan, self.cell, self.method, first)
 
     @property
     def cost(self) -> float:
-        return median(self.seconds.values()) if self.seconds else self.run().guess_seconds()
+        if self.seconds:
+            return median(self.seconds.values())
+        return self.plan.guess_seconds(self.cell, self.method)
 
     @property
     def minimum(self) -> int:
-        least = 3 if self.seconds and self.cost < _MINUTE else 1
-        least = REPLICATES if self.method == "mmgn" else least
+        least = self.plan.minimum(self.cell, self.method, self.cost if self.seconds else None)
         return max(least, len(self.seconds) + 1) if self.needs_timing else least
-
-    def record(self, replicate: int, seconds: float, other_load: float | None) -> None:
-        self.seconds[replicate] = seconds
-        if other_load is not None and other_load <= CLEAR:
-            self.needs_timing = False
 
     @property
     def missing(self) -> int:
         return max(0, self.minimum - len(self.seconds))
 
 
-def series_of(experiment: Experiment, rows: pd.DataFrame, timed: bool = False) -> list[Series]:
+def series_of(plan: Any, rows: pd.DataFrame, timed: bool = False) -> list[Series]:
+    """Each of the plan's series, with what `rows` hold of it."""
+    plan = as_plan(plan)
     series = {
-        (cell.label, method): Series(experiment, cell, method, timed)
-        for cell in experiment.cells
-        for method in experiment.methods
+        (cell.label, method): Series(plan, cell, method, timed and plan.timeable(cell, method))
+        for cell in plan.cells
+        for method in plan.methods(cell)
     }
-    usable = results.timed(rows)
-    for column, here in provenance().items():
-        usable &= rows[column] == here
-    columns = ["cell", "method", "replicate", "cpu_seconds", "other_load"]
-    rows = rows[columns].assign(other_load=rows["other_load"].where(usable))
-    for cell, method, *run in rows.values:
-        if (cell, method) in series:
-            series[cell, method].record(*run)
+    for cell, method, replicate, cpu in rows[["cell", "method", "replicate", "cpu_seconds"]].values:
+        if each := series.get((cell, method)):
+            each.seconds[replicate] = plan.guess_seconds(each.cell, method) if pd.isna(cpu) else cpu
+    if timed:
+        usable = plan.timed(rows)
+        for column, here in provenance().items():
+            usable &= rows[column] == here
+        for key in series.keys() & set(map(tuple, rows.loc[usable, ["cell", "method"]].values)):
+            series[key].needs_timing = False
     return list(series.values())
 
 
 class Schedule:
-    def __init__(self, series: Sequence[Series], replicates: int, minimum_only: bool) -> None:
-        self._series = {(s.experiment.name, s.cell.label, s.method): s for s in series}
+    """Hands out the runs. `replicates`, if given, stands in for each plan's own number."""
+
+    def __init__(
+        self, series: Sequence[Series], replicates: int | None, minimum_only: bool
+    ) -> None:
+        self._series = {(s.plan.name, s.cell.label, s.method): s for s in series}
         self._replicates, self._minimum_only = replicates, minimum_only
-        self._last: Run | None = None
+        self._last_data: Any = None
 
     def remaining(self) -> int:
         """The runs not yet done. Under `minimum_only` this grows as runs turn out to be quick."""
         return sum(len(set(range(self._goal(s))) - s.seconds.keys()) for s in self._series.values())
 
-    def start(self) -> Run | None:
+    def start(self) -> Job | None:
         """The next run, which is marked as running, or None if there is none for now."""
         waiting = [
-            (*self._priority(s, run), s, run)
+            (*self._priority(s, job), s, job)
             for s in self._series.values()
-            if (run := s.run()).replicate < self._goal(s)
+            if (job := s.job()).replicate < self._goal(s)
         ]
         if not waiting:
             return None
         stage, cost = min(entry[:2] for entry in waiting)
         near = [entry for entry in waiting if entry[0] == stage and entry[1] <= _SHARING * cost]
-        *_, series, run = min(near, key=lambda entry: (not self._shares(entry[3]), entry[1]))
-        series.running.add(run.replicate)
-        self._last = run
-        return run
+        *_, series, job = min(near, key=lambda e: (_data(e[3]) != self._last_data, e[1]))
+        series.running.add(job.replicate)
+        self._last_data = _data(job)
+        return job
 
     def finish(self, row: dict[str, Any]) -> None:
         series = self._series[row["experiment"], row["cell"], row["method"]]
         series.running.remove(row["replicate"])
-        series.record(row["replicate"], row["cpu_seconds"], row["other_load"])
+        series.seconds[row["replicate"]] = row["cpu_seconds"]
+        if series.needs_timing:
+            usable = series.plan.timed(pd.DataFrame([row]).astype({"other_load": float}))
+            series.needs_timing = not usable.any()
 
     def _goal(self, series: Series) -> int:
-        return min(self._replicates, series.minimum) if self._minimum_only else self._replicates
-
-    def _shares(self, run: Run) -> bool:
-        last = self._last
-        return last is not None and (last.cell.design, last.seed) == (run.cell.design, run.seed)
+        most = self._replicates or series.plan.replicates(series.cell, series.method)
+        return min(most, series.minimum) if self._minimum_only else most
 
     @staticmethod
-    def _priority(series: Series, run: Run) -> tuple[int, float]:
-        if run.replicate == 0 and run.method in _CHEAP:
+    def _priority(series: Series, job: Job) -> tuple[int, float]:
+        if job.replicate == 0 and job.plan.is_cheap(job.method):
             return 1, series.cost
-        if run.replicate < series.minimum:
+        if job.replicate < series.minimum:
             return 2, series.cost
-        return 3, series.cost * run.replicate
+        return 3, series.cost * job.replicate
+
+
+def _data(job: Job) -> tuple[Any, int]:
+    return job.plan.data_of(job.cell), job.replicate
 
 
 def shortfall(series: Iterable[Series]) -> list[str]:
@@ -132,9 +133,9 @@ def shortfall(series: Iterable[Series]) -> list[str]:
     groups: dict[tuple[str, str], list[Series]] = {}
     for each in series:
         if each.missing:
-            groups.setdefault((each.experiment.name, each.method), []).append(each)
+            groups.setdefault((each.plan.name, each.method), []).append(each)
     return [
         f"{name} {method}: {sum(s.missing for s in short)} run(s) in {len(short)} cell(s), "
-        f"roughly {sum(s.missing * s.cost for s in short) / _MINUTE:.1f} CPU minutes"
+        f"roughly {sum(s.missing * s.cost for s in short) / 60:.1f} CPU minutes"
         for (name, method), short in groups.items()
     ]

@@ -1,7 +1,7 @@
 """The results table: a CSV file with one line per run, which only ever grows.
 
-Version 1 is `COLUMNS`. Readers go by the header, so a later version may add columns; it must go on
-reading these.
+Version 1 has the `COMMON` columns and the plan's own. Readers go by the header, so a later version
+may add columns; `Plan.upgrade` then fills them in for the earlier tables.
 """
 
 import csv
@@ -20,44 +20,46 @@ import pandas as pd
 
 from pymmgn import __version__
 from pymmgn.errors import InputError
-from pymmgn.replication.paper.experiments import Experiment
+from pymmgn.replication.paper.plan import COLUMNS, PaperPlan  # noqa: F401
+from pymmgn.replication.runner.plan import Plan
 
 FORMAT_VERSION = 1
-COLUMNS: dict[str, Any] = {
+COMMON: dict[str, Any] = {
     "format_version": int, "experiment": str, "quick": bool, "cell": str, "method": str,
-    "replicate": int, "seed": int, "m": int, "n": int, "true_rank": float, "rho": float,
-    "link": str, "sigma": float, "nu": float, "given_rank": float, "settings": str,
-    "status": str, "rank": float, "iterations": float, "stop_reason": str, "spikiness": float,
-    "relative_error": float, "hellinger": float, "log_likelihood": float, "accuracy": float,
-    "details": str, "wall_seconds": float, "cpu_seconds": float, "other_load": float,
-    "versions": str, "machine": str,
+    "replicate": int, "settings": str, "wall_seconds": float, "cpu_seconds": float,
+    "other_load": float, "versions": str, "machine": str,
 }  # fmt: skip
 KEY = ["cell", "method", "replicate"]
 
 
-def path_of(folder: Path, experiment: Experiment) -> Path:
-    return folder / f"{experiment.name}{'-quick' if experiment.quick else ''}.csv"
+def as_plan(experiment: Any) -> Plan:
+    return experiment if isinstance(experiment, Plan) else PaperPlan(experiment)
 
 
-def read(folder: Path, experiment: Experiment) -> pd.DataFrame:
-    """The experiment's rows, if any. A last line that was cut off is not a row."""
-    path = path_of(folder, experiment)
+def path_of(folder: Path, plan: Any) -> Path:
+    return folder / f"{plan.name}{'-quick' if plan.quick else ''}.csv"
+
+
+def read(folder: Path, plan: Any) -> pd.DataFrame:
+    """The plan's rows, if any. A last line that was cut off is not a row."""
+    plan = as_plan(plan)
+    path, columns = path_of(folder, plan), dict(plan.columns)
     content = _whole_lines(path.read_bytes()) if path.is_file() else b""
     try:
-        source = io.BytesIO(content or _line(COLUMNS))
-        newest = pd.read_csv(source, usecols=["format_version"], dtype=int)["format_version"].max()
-        if newest > FORMAT_VERSION:
+        # Through text, because the parser of older pandas can miss a float's last bit.
+        floats = {name: float for name, kind in columns.items() if kind is float}
+        types = columns | dict.fromkeys(floats, object)
+        source = io.BytesIO(content or _line(columns))
+        versions = pd.read_csv(source, dtype=str).get("format_version", [])
+        if (newest := max(map(int, versions), default=0)) > FORMAT_VERSION:
             raise InputError(f"{path} has format version {newest}, from a newer pymmgn. Upgrade.")
         source.seek(0)
-        # Through text, because the parser of older pandas can miss a float's last bit.
-        floats = {name: float for name, kind in COLUMNS.items() if kind is float}
-        rows = pd.read_csv(source, dtype=COLUMNS | dict.fromkeys(floats, object))
-        rows = rows[list(COLUMNS)].astype(floats)
+        rows = plan.upgrade(pd.read_csv(source, dtype=types))[list(columns)].astype(floats)
     except InputError:
         raise
     except (KeyError, ValueError) as error:
         raise InputError(f"{path} is not a results table ({error}). Move it away.") from None
-    if ((rows["quick"] != experiment.quick) | (rows["experiment"] != experiment.name)).any():
+    if ((rows["quick"] != plan.quick) | (rows["experiment"] != plan.name)).any():
         raise InputError(f"{path} holds rows of another experiment or size. Move it away.")
     if rows.duplicated(KEY).any():
         raise InputError(f"{path} holds a run twice: {rows[rows.duplicated(KEY)][KEY].values[0]}.")
@@ -65,9 +67,10 @@ def read(folder: Path, experiment: Experiment) -> pd.DataFrame:
 
 
 @contextmanager
-def appending(folder: Path, experiment: Experiment) -> Iterator[IO[bytes]]:
+def appending(folder: Path, plan: Any) -> Iterator[IO[bytes]]:
     """Open the table for `append`, shutting out any other runner."""
-    path = path_of(folder, experiment)
+    plan = as_plan(plan)
+    path, header = path_of(folder, plan), _line(plan.columns)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         file = path.open("a+b")
@@ -81,13 +84,19 @@ def appending(folder: Path, experiment: Experiment) -> Iterator[IO[bytes]]:
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
                 raise InputError(f"Another run is writing {path}. Wait, or stop it.") from None
-        read(folder, experiment)  # Never cut or extend a file that is not ours.
+        read(folder, plan)  # Never cut or extend a file that is not ours.
         file.seek(0)
         content = file.read()
-        if b"\n" not in content and not _line(COLUMNS).startswith(content):
+        if b"\n" not in content and not header.startswith(content):
             raise InputError(f"{path} is not a results table. Move it away.")
+        present = content.partition(b"\n")[0].decode(errors="replace").strip().split(",")
+        if b"\n" in content and not set(plan.columns) <= set(present):
+            raise InputError(
+                f"{path} is from an earlier release, and lacks columns for new rows. "
+                "--status reads it; to run, choose another folder."
+            )
         if not file.truncate(len(_whole_lines(content))):
-            _write(file, _line(COLUMNS))
+            _write(file, header)
         yield file
 
 
