@@ -1,15 +1,17 @@
 """What the comparison methods share: argument checks, the objective, and the history.
 
-Each method has a public function, which checks its arguments and warns, and a `solve(data, start,
-link, ...)`, which does neither and so fits `core.rank.search_ranks`.
+Each method has a public function, which checks its arguments and warns, and a `solve`, which does
+neither. Where `authors` is true, a method follows the program that the MMGN paper ran.
 """
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import aslinearoperator, svds
 
 from pymmgn import checks
 from pymmgn.core.engines import make_engine
@@ -18,12 +20,15 @@ from pymmgn.core.result import FitResult, StopReason
 from pymmgn.core.start import Factors, checked_start, svd_start
 from pymmgn.errors import ConvergenceWarning, InputError, NumericalError
 from pymmgn.io.infer.sources import as_observations
-from pymmgn.kernels.low_rank import Triplets
+from pymmgn.kernels.low_rank import LowRank, Triplets
 from pymmgn.kernels.threads import serial_blas
 from pymmgn.links import Link
 from pymmgn.observations import Observations
 
 TINY = np.finfo(np.float64).tiny
+OVERFLOW = "The scores overflowed. Use a larger sigma or a smaller start."
+_SMALL_SIDE = 100
+_CELLS_PER_BLOCK = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -40,16 +45,21 @@ class RidgeProblem(Problem):
         return super().gradient(point) + self.ridge * point.Z
 
 
-def make_problem(data: Observations, link: Link, ridge: float = 0.0) -> Problem:
-    engine, m = make_engine("auto", data), data.shape[0]
-    return RidgeProblem(engine, m, link, ridge=ridge) if ridge else Problem(engine, m, link)
+def make_problem(
+    data: Observations, link: Link, ridge: float = 0.0, rounded: bool = False
+) -> Problem:
+    parts = make_engine("auto", data), data.shape[0], link, rounded
+    return RidgeProblem(*parts, ridge) if ridge else Problem(*parts)
 
 
 class History:
-    """The record of a solver's iterations, from its objective at the start."""
+    """The record of a solver's iterations, from its objective at the start.
 
-    def __init__(self, objective: float) -> None:
-        self.objective = objective
+    With `rounded`, an objective that is not finite is no error: the authors' programs carry on.
+    """
+
+    def __init__(self, objective: float, rounded: bool = False) -> None:
+        self.objective, self.rounded = objective, rounded
         self.steps: list[tuple[float, float, float, int]] = []
 
     def add(
@@ -64,9 +74,10 @@ class History:
 
     def result(self, factors: Factors, reason: StopReason) -> FitResult:
         if not self.steps:
-            self.add(self.objective, step=0.0)
-        if not (np.isfinite(self.objective) and all(np.isfinite(f).all() for f in factors)):
-            raise NumericalError("The scores overflowed. Use a larger sigma or a smaller start.")
+            self.add(self.objective, step=0.0, change=0.0)
+        finite = all(np.isfinite(factor).all() for factor in factors)
+        if not (finite and (self.rounded or np.isfinite(self.objective))):
+            raise NumericalError(OVERFLOW)
         objective, changes, step_sizes, backtracks = map(np.array, zip(*self.steps, strict=True))
         return FitResult(*factors, objective, changes, step_sizes, backtracks, reason)
 
@@ -78,14 +89,44 @@ def dot(a: np.ndarray, b: np.ndarray) -> float:
 def triplets(U: np.ndarray, V: np.ndarray) -> Triplets:
     """The SVD of `U V'`, without the product."""
     (left, a), (right, b) = np.linalg.qr(U), np.linalg.qr(V)
-    u, s, vt = np.linalg.svd(a @ b.T, full_matrices=False)
+    if not np.isfinite(core := a @ b.T).all():
+        raise NumericalError(OVERFLOW)
+    u, s, vt = np.linalg.svd(core, full_matrices=False)
     return Triplets(left @ u, s, right @ vt.T)
+
+
+def leading_triplets(low_rank: LowRank, sparse: sp.csc_array, rank: int) -> Triplets:
+    """The truncated SVD of `low_rank + sparse`, to working precision."""
+    if min(sparse.shape) <= max(_SMALL_SIDE, 4 * rank):
+        u, s, vt = np.linalg.svd(low_rank.left @ low_rank.right.T + sparse, full_matrices=False)
+    else:
+        product = aslinearoperator(low_rank.left) @ aslinearoperator(low_rank.right.T)
+        u, s, vt = svds(product + aslinearoperator(sparse), rank, rng=0)
+    order = np.argsort(-s, kind="stable")[:rank]
+    return Triplets(u[:, order], s[order], vt[order].T)
 
 
 def balanced(svd: Triplets, rank: int | None = None) -> Factors:
     """The leading `rank` triplets as two factors of equal norm."""
     root = np.sqrt(svd.s[:rank])
     return svd.U[:, :rank] * root, svd.V[:, :rank] * root
+
+
+def score_range(U: np.ndarray, V: np.ndarray) -> tuple[float, float]:
+    """The least and the largest entry of `U V'`, which is formed a block at a time."""
+    height = max(1, _CELLS_PER_BLOCK // len(V))
+    blocks = (np.dot(U[i : i + height], V.T) for i in range(0, len(U), height))
+    ends = np.array([(block.min(), block.max()) for block in blocks])
+    return float(ends.min()), float(ends.max())
+
+
+def cut(fit: FitResult, rank: int | None) -> FitResult:
+    U, V = balanced(triplets(fit.U, fit.V), rank)
+    return replace(fit, U=U, V=V)
+
+
+def is_authors(variant: str) -> bool:
+    return checks.one_of("variant", variant, ("pymmgn", "authors")) == "authors"
 
 
 def checked_data(Y: Any) -> Observations:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from pymmgn import checks
-from pymmgn.baselines.common import History, checked_problem, dot, make_problem, run
+from pymmgn.baselines.common import History, checked_problem, dot, is_authors, make_problem, run
 from pymmgn.core.problem import Point, Problem
 from pymmgn.core.result import FitResult
 from pymmgn.core.start import Factors
 from pymmgn.core.variants import MATLAB
-from pymmgn.links import Link, make_link
+from pymmgn.links import Link, Logistic, make_link
 from pymmgn.observations import Observations
 
 _ARMIJO = MATLAB.line_search
@@ -28,19 +28,58 @@ def gradient_descent(
     init: Factors | None = None,
     tol: float = 1e-4,
     max_iter: int = 100,
-    search: str = "bracket",
+    search: str | None = None,
+    variant: str = "pymmgn",
 ) -> FitResult:
-    """Minimise MMGN's objective, plus `ridge / 2 * (|U|_F^2 + |V|_F^2)`, by gradient descent.
+    """Minimise MMGN's objective by gradient descent on both factors at once.
 
-    The step is the first of 1, 0.9, 0.81, ... to meet the authors' Armijo rule. `search="plain"`
-    tries them in turn. "bracket" looks outwards from the previous step and bisects, which finds the
-    same one if all shorter steps meet the rule too. From the eleventh iteration on, it stops when
-    the objective's relative change is below `tol`. Other arguments are as for `mmgn`.
+    The step is the first of 1, 0.9, 0.81, ... to gain half of what its slope promises.
+
+    Parameters
+    ----------
+    Y : array, masked array, sparse matrix, DataFrame or Observations
+        The answers, as for `pymmgn.mmgn`.
+    rank : int
+        The rank of the estimate.
+    link : "logistic", "probit" or Link
+        The distribution function.
+    sigma : float
+        The scale of a named link.
+    ridge : float
+        Adds ``ridge / 2 * (|U|_F^2 + |V|_F^2)`` to the objective. The authors' program has none.
+    init : (U0, V0), optional
+        The start. By default, the truncated SVD of `Y`.
+    tol : float
+        From the eleventh iteration on, stop when the objective's relative change is below this.
+    max_iter : int
+        Reaching it gives a `ConvergenceWarning`.
+    search : "bracket" or "plain", optional
+        "plain" tries the steps in turn, and is the default for "authors". "bracket" looks outwards
+        from the previous step and bisects, which finds the same one if all shorter steps pass too.
+    variant : "pymmgn" or "authors"
+        "authors" follows the program that the MMGN paper ran: the objective is rounded as in
+        `Link.loss`, and with the logistic link the gradient is multiplied by `sigma`.
+
+    Returns
+    -------
+    FitResult
+
+    Examples
+    --------
+    >>> from pymmgn import baselines, simulate_non_spiky
+    >>> truth = simulate_non_spiky(60, 50, 1, rho=0.9, sigma=0.2, seed=0)
+    >>> fit = baselines.gradient_descent(truth.Y, 1, sigma=0.2, variant="authors")
+    >>> fit.U.shape, fit.V.shape, fit.stop_reason
+    ((60, 1), (50, 1), 'tolerance')
     """
     ridge = checks.positive_number("ridge", ridge, or_zero=True)
+    authors = is_authors(variant)
+    if search is None:
+        search = "plain" if authors else "bracket"
     checks.one_of("search", search, ("bracket", "plain"))
     chosen = make_link(link, sigma)
-    solver = partial(solve, *checked_problem(Y, rank, init), chosen, ridge=ridge, search=search)
+    data, start = checked_problem(Y, rank, init)
+    solver = partial(solve, data, start, chosen, ridge=ridge, search=search, authors=authors)
     return run("Gradient descent", solver, tol, max_iter)
 
 
@@ -52,12 +91,14 @@ def solve(
     max_iter: int,
     ridge: float = 0.0,
     search: str = "bracket",
+    authors: bool = False,
 ) -> FitResult:
-    problem = make_problem(data, link, ridge)
+    problem = make_problem(data, link, ridge, rounded=authors)
+    scale = link.sigma if authors and isinstance(link, Logistic) else 1.0
     point = problem.at(np.vstack(start))
-    history, backtracks = History(point.objective), 0
+    history, backtracks = History(point.objective, authors), 0
     for iteration in range(1, max_iter + 1):
-        e = -problem.gradient(point)
+        e = -scale * problem.gradient(point)
         if search == "plain":
             point, alpha, backtracks = _ARMIJO(problem, point, e, dot(e, e), 1.0)
         else:
@@ -76,7 +117,7 @@ def _bracket(problem: Problem, old: Point, e: np.ndarray, guess: int) -> tuple[P
     while accepted - rejected > 1:
         new = problem.at(old.Z + steps[trial] * e)
         goal = old.objective - _ARMIJO.sufficiency * steps[trial] * slope
-        if new.objective <= goal or trial == last:
+        if not new.objective > goal or trial == last:
             accepted, best = trial, new
         else:
             rejected = trial

@@ -1,4 +1,4 @@
-"""Alternating generalised linear models: the matrix case of the paper's 1BitTC."""
+"""The matrix case of Wang and Li's tensor method, the paper's 1BitTC, by alternating GLMs."""
 
 from functools import partial
 from typing import Any
@@ -6,18 +6,28 @@ from typing import Any
 import numpy as np
 
 from pymmgn import checks
-from pymmgn.baselines.common import TINY, History, checked_problem, make_problem, run
+from pymmgn.baselines.common import (
+    TINY,
+    History,
+    checked_data,
+    checked_problem,
+    is_authors,
+    make_problem,
+    run,
+    score_range,
+)
+from pymmgn.baselines.one_bit_tc_majorized import Parts, solve_majorized, starts
 from pymmgn.core.problem import Point, Problem
 from pymmgn.core.result import FitResult
 from pymmgn.core.start import Factors
+from pymmgn.errors import InputError
 from pymmgn.kernels.link_kernels import majorize
 from pymmgn.kernels.pattern import Pattern
-from pymmgn.links import Link, make_link
+from pymmgn.links import Link, Logistic, make_link
 from pymmgn.observations import Observations
 
 _SCORING_STEPS, _SCORING_TOL = 25, 1e-8
 _MAX_HALVINGS = 30
-_CELLS_PER_BLOCK = 1 << 22
 
 
 def one_bit_tc(
@@ -28,24 +38,75 @@ def one_bit_tc(
     *,
     alpha: float | None = None,
     init: Factors | None = None,
-    tol: float = 1e-4,
-    max_iter: int = 100,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    seed: checks.Seed = 0,
+    variant: str = "pymmgn",
 ) -> FitResult:
-    """Minimise MMGN's objective by fitting a GLM to every row, then to every column, in turn.
+    """Minimise MMGN's objective one factor at a time, within a bound on the scores.
 
-    The GLMs are solved by Fisher scoring. With `alpha`, each sweep's move is halved until no score
-    of the whole matrix exceeds it in magnitude. It stops when the objective's relative change is
-    below `tol`. Other arguments are as for `mmgn`.
+    Parameters
+    ----------
+    Y : array, masked array, sparse matrix, DataFrame or Observations
+        The answers, as for `pymmgn.mmgn`.
+    rank : int
+        The rank of the estimate.
+    link : "logistic", "probit" or Link
+        The distribution function.
+    sigma : float
+        The scale of a named link.
+    alpha : float, optional
+        A bound on the magnitude of every score. By default there is none, or 1 for "authors".
+    init : (U0, V0), optional
+        The start. By default, the truncated SVD of `Y`. For "authors" it is in units of `sigma`,
+        and replaces all four starts.
+    tol : float, optional
+        Stop when the objective's relative change is below this: 1e-4, or 1e-3 for "authors".
+    max_iter : int, optional
+        By default 100, or 50 for "authors". Reaching it gives a `ConvergenceWarning`.
+    seed : int or Generator
+        For the random starts of "authors".
+    variant : "pymmgn" or "authors"
+        "pymmgn" fits a GLM to every row, then to every column, by Fisher scoring, and halves a
+        sweep's move until it is within `alpha`. "authors" follows the program that the MMGN paper
+        ran, for the logistic link alone: least-squares sweeps on a majorization, which usually end
+        as soon as they meet the bound. It keeps the best of four starts, three of them random.
+
+    Returns
+    -------
+    FitResult
+        For "authors", ``U V'`` is the scores **divided by** `sigma`, as their program returns it.
 
     References
     ----------
     Wang and Li (2020), "Learning from binary multiway data: probabilistic tensor decomposition and
     its statistical optimality", Journal of Machine Learning Research 21.
+
+    Examples
+    --------
+    >>> from pymmgn import baselines, simulate_non_spiky
+    >>> truth = simulate_non_spiky(60, 50, 1, rho=0.9, sigma=0.2, seed=0)
+    >>> fit = baselines.one_bit_tc(truth.Y, 1, sigma=0.2, variant="authors")
+    >>> fit.U.shape, fit.V.shape, fit.stop_reason
+    ((60, 1), (50, 1), 'tolerance')
     """
     alpha = None if alpha is None else checks.positive_number("alpha", alpha)
-    chosen = make_link(link, sigma)
-    solver = partial(solve, *checked_problem(Y, rank, init), chosen, alpha=alpha)
-    return run("1BitTC", solver, tol, max_iter)
+    chosen, data, authors = make_link(link, sigma), checked_data(Y), is_authors(variant)
+    if tol is None:
+        tol = 1e-3 if authors else 1e-4
+    if max_iter is None:
+        max_iter = 50 if authors else 100
+    if not authors:
+        solver = partial(solve, *checked_problem(data, rank, init), chosen, alpha=alpha)
+        return run("1BitTC", solver, tol, max_iter)
+    if type(chosen) is not Logistic:
+        raise InputError("The authors' 1BitTC knows only the logistic link. Leave out variant.")
+    bound = (alpha or 1.0) / chosen.sigma
+    if init is None:
+        begun = starts(data, checks.rank(rank, data.shape), bound, checks.generator(seed))
+    else:
+        begun = [Parts.of(*checked_problem(data, rank, init)[1])]
+    return run("1BitTC", partial(solve_majorized, data, begun, bound), tol, max_iter)
 
 
 def solve(
@@ -109,5 +170,4 @@ def _regress(
 
 
 def _largest(U: np.ndarray, V: np.ndarray) -> float:
-    height = max(1, _CELLS_PER_BLOCK // len(V))
-    return max(float(np.abs(U[i : i + height] @ V.T).max()) for i in range(0, len(U), height))
+    return float(np.abs(score_range(U, V)).max())

@@ -13,6 +13,7 @@ _MEMORY = 10
 _SUFFICIENCY = 1e-4
 _SHORTEST, _LONGEST = 1e-10, 1e9
 _MAX_HALVINGS = 40
+_AUTHORS_MEMORY, _AUTHORS_TRIALS = 3, 21
 
 
 def minimise(
@@ -61,3 +62,45 @@ def minimise(
         step = share * square / curvature if curvature > 0 else 2 * step
         x, gradient, step = moved, new_gradient, min(max(step, _SHORTEST), _LONGEST)
     return x, history, "iteration limit"
+
+
+def minimise_as_authors(
+    evaluate: Callable[[np.ndarray], tuple[float, np.ndarray]],
+    project: Callable[[np.ndarray], np.ndarray],
+    x: np.ndarray,
+    tol: float,
+    max_iter: int,
+) -> tuple[np.ndarray, History, StopReason]:
+    """The form in the 1BMC toolbox, which returns its best point.
+
+    No step is shorter than 1 before its projection `d`, and the search interpolates. It stops when
+    `|d| < tol * max(|x|, 1)`, or rounding leaves `d` no descent. The toolbox's last few retries,
+    which move the result by about 1e-8, are left out.
+    """
+    x = best = project(x)
+    value, gradient = evaluate(x)
+    history, recent, step = History(value, rounded=True), deque([value], _AUTHORS_MEMORY), 1.0
+    lowest = value
+    for _ in range(max_iter):
+        d = project(x - step * gradient) - x
+        slope, square, share = dot(gradient, d), dot(d, d), 1.0
+        change = sqrt(square / max(dot(x, x), 1.0))
+        if change < tol or slope >= 0:
+            return best, history, "tolerance" if change < tol else "no descent"
+        for backtracks in range(_AUTHORS_TRIALS):  # noqa: B007
+            moved = x + share * d
+            new_value, new_gradient = evaluate(moved)
+            if new_value < max(recent) + _SUFFICIENCY * share * slope:
+                break
+            vertex = np.divide(-slope * share**2, 2 * (new_value - value - share * slope))
+            share = vertex if 0.1 <= vertex <= 0.9 * share else share / 2
+        else:
+            return best, history, "no descent"
+        history.add(new_value, share * step, backtracks, change)
+        recent.append(new_value)
+        curvature = dot(new_gradient - gradient, d)
+        step = min(max(share * square / curvature, 1.0), _LONGEST) if curvature > 0 else _LONGEST
+        x, value, gradient = moved, new_value, new_gradient
+        if value < lowest:
+            best, lowest = x, value
+    return best, history, "iteration limit"

@@ -1,6 +1,5 @@
 """Maximum likelihood in a ball of the trace norm: the paper's TraceNorm."""
 
-from dataclasses import replace
 from math import sqrt
 from typing import Any
 
@@ -8,16 +7,19 @@ import numpy as np
 from scipy.linalg import eigh
 
 from pymmgn import checks
-from pymmgn.baselines import spg
+from pymmgn.baselines import common, spg
 from pymmgn.baselines.common import balanced, checked_data, checked_problem, run, triplets
 from pymmgn.baselines.trace_norm_factored import solve_factored
 from pymmgn.core.result import FitResult
 from pymmgn.core.start import Factors
+from pymmgn.errors import InputError, NumericalError
 from pymmgn.kernels.link_kernels import majorize
 from pymmgn.links import Link, make_link
 from pymmgn.observations import Observations
 
 _LEADING = 16
+# Below this many sigmas, `1 - F` has all but its last few digits.
+_ROUNDING_MATTERS = 3.0
 _PRECISIONS = {"double": np.float64, "single": np.float32}
 
 
@@ -31,19 +33,25 @@ def trace_norm(
     solver: str = "dense",
     precision: str = "double",
     init: Factors | None = None,
-    tol: float = 1e-3,
-    max_iter: int = 1000,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    cut: bool = True,
+    variant: str = "pymmgn",
 ) -> FitResult:
-    """Minimise MMGN's objective over all matrices of trace norm at most `alpha sqrt(rank m n)`.
+    """Minimise MMGN's objective over all matrices of trace norm at most ``alpha sqrt(rank m n)``.
 
-    The solution of this convex problem is then cut to `rank`; the histories describe it before the
-    cut. Spectral projected gradient stops when a projected gradient step of length 1 would move
-    the iterate by less than `tol` of its norm.
+    Spectral projected gradient solves this convex problem, and the solution is then cut to `rank`.
 
     Parameters
     ----------
+    Y : array, masked array, sparse matrix, DataFrame or Observations
+        The answers, as for `pymmgn.mmgn`.
     rank : int or None
-        With None, the radius is `alpha sqrt(m n)` and nothing is cut.
+        The rank of the estimate. With None, the radius is ``alpha sqrt(m n)`` and nothing is cut.
+    link : "logistic", "probit" or Link
+        The distribution function.
+    sigma : float
+        The scale of a named link.
     alpha : float
         A bound on the magnitude of the true scores.
     solver : "dense" or "factored"
@@ -51,29 +59,63 @@ def trace_norm(
         in factors that widen as needed, and suits large sparse data.
     precision : "double" or "single"
         Of the dense solver's projections. "single" halves the time, but cannot meet a `tol` much
-        below the default.
+        below 1e-4.
+    init : (U0, V0), optional
+        The start. By default, the truncated SVD of `Y`.
+    tol : float, optional
+        Stop when a projected gradient step would move the iterate by less than this share of its
+        norm; by default 1e-3. The authors' program runs until rounding stops it, or to 1e-9, and
+        that is the default for "authors". A larger value ends the same iterates sooner.
+    max_iter : int, optional
+        By default 1000, or 10,000 for "authors". Reaching it gives a `ConvergenceWarning`.
+    cut : bool
+        Whether to cut the solution to `rank`.
+    variant : "pymmgn" or "authors"
+        "authors" follows the 1BMC toolbox as the MMGN paper ran it, on the objective rounded as in
+        `Link.loss`. Both variants approach the same solution.
+
+    Returns
+    -------
+    FitResult
+        Its histories describe the iterates before the cut.
 
     References
     ----------
     Davenport, Plan, van den Berg and Wootters (2014), "1-bit matrix completion", Information and
     Inference 3(3).
+
+    Examples
+    --------
+    >>> from pymmgn import baselines, simulate_non_spiky
+    >>> truth = simulate_non_spiky(60, 50, 1, rho=0.9, sigma=0.2, seed=0)
+    >>> fit = baselines.trace_norm(truth.Y, 1, sigma=0.2, alpha=1.0)
+    >>> fit.U.shape, fit.V.shape, fit.stop_reason
+    ((60, 1), (50, 1), 'tolerance')
     """
     chosen, data = make_link(link, sigma), checked_data(Y)
     alpha = checks.positive_number("alpha", alpha)
     dense = checks.one_of("solver", solver, ("dense", "factored")) == "dense"
     checks.one_of("precision", precision, _PRECISIONS)
+    if (authors := common.is_authors(variant)) and not dense:
+        raise InputError(
+            'The authors\' TraceNorm is dense. Leave out variant to use solver="factored", which '
+            "solves the same convex problem."
+        )
+    if tol is None:
+        tol = 1e-9 if authors else 1e-3
+    if max_iter is None:
+        max_iter = 10_000 if authors else 1000
     m, n = data.shape
     if dense:
         checks.memory(100.0 * m * n, "TraceNorm's dense solver", 'Use solver="factored".')
     data, start = checked_problem(data, 1 if rank is None else rank, init)
     radius = alpha * sqrt(start[0].shape[1] * m * n)
+    kept = rank if cut else None
 
-    def fit(**stop: Any) -> FitResult:
+    def fit(tol: float, max_iter: int) -> FitResult:
         if dense:
-            return solve(data, start, chosen, radius, rank, **stop, precision=precision)
-        whole = solve_factored(data, start, chosen, radius, **stop)
-        U, V = balanced(triplets(whole.U, whole.V), rank)
-        return replace(whole, U=U, V=V)
+            return solve(data, start, chosen, radius, kept, tol, max_iter, precision, authors)
+        return common.cut(solve_factored(data, start, chosen, radius, tol, max_iter), kept)
 
     return run("TraceNorm", fit, tol, max_iter)
 
@@ -87,24 +129,33 @@ def solve(
     tol: float,
     max_iter: int,
     precision: str = "double",
+    authors: bool = False,
 ) -> FitResult:
     # Held as its transpose, the matrix lists the observations in the order of its memory.
     cells = data.columns.astype(np.int64) * data.shape[0] + data.rows
+    subtracted = (data.values < 0) & authors  # The authors' gradient divides by `1 - F` here.
 
     def evaluate(X: np.ndarray) -> tuple[float, np.ndarray]:
         x, gradient = X.take(cells), np.zeros(X.size)
-        objective = majorize(link, x, data.values, False)
+        far = np.flatnonzero((x > _ROUNDING_MATTERS * link.sigma) & subtracted)
+        z = x[far] / link.sigma
+        objective = majorize(link, x, data.values, authors)
         gradient[cells] = -link.lipschitz * x
+        gradient[cells[far]] = link.unit_pdf(z) / (link.sigma * (1 - link.unit_cdf(z)))
         return objective, gradient.reshape(X.shape)
 
-    X, history, reason = spg.minimise(
+    X, history, reason = (spg.minimise_as_authors if authors else spg.minimise)(
         evaluate, lambda X: project(X, radius, precision), start[1] @ start[0].T, tol, max_iter
     )
     wide = len(X) < X.shape[1]
     tall = X.T if wide else X
-    values, axes = _right_singular(tall, rank)
-    keep = rank or max(1, int(np.sum(values > 1e-6 * values[0])))
-    long, short = balanced(triplets(tall @ axes[:, :keep], axes[:, :keep]))
+    if rank is None:
+        _, values, rows = np.linalg.svd(tall, full_matrices=False)
+        negligible = (1e-12 if authors else 1e-6) * values[0]
+        axes = rows[: max(1, int(np.sum(values > negligible)))].T
+    else:
+        axes = _right_singular(tall, rank)[1]
+    long, short = balanced(triplets(tall @ axes, axes))
     return history.result((long, short) if wide else (short, long), reason)
 
 
@@ -112,6 +163,8 @@ def project(X: np.ndarray, radius: float, precision: str = "double") -> np.ndarr
     """The nearest matrix to `X` with a trace norm of at most `radius`."""
     if len(X) < X.shape[1]:
         return np.ascontiguousarray(project(X.T, radius, precision).T)
+    if not np.isfinite(X).all():
+        raise NumericalError(common.OVERFLOW)
     if _upper_bound(X) <= radius:
         return X
     working = X.astype(_PRECISIONS[precision], copy=False)

@@ -1,0 +1,170 @@
+"""Choosing a comparison method's rank on held-out answers."""
+
+import inspect
+import math
+import warnings
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from pymmgn import baselines, checks
+from pymmgn.baselines.common import checked_data, cut, is_authors
+from pymmgn.core.rank import RankChoice, checked_ranks
+from pymmgn.core.result import FitResult
+from pymmgn.core.start import Factors, svd_start
+from pymmgn.errors import ConvergenceWarning, InputError, NumericalError
+from pymmgn.kernels.cells import cell_scores
+from pymmgn.links import Link, make_link
+from pymmgn.metrics import sign_accuracy
+from pymmgn.observations import Observations
+
+
+def select_rank(
+    method: str | Callable[..., FitResult],
+    Y: Any,
+    ranks: Iterable[int] | None = None,
+    link: str | Link = "logistic",
+    sigma: float = 1.0,
+    *,
+    variant: str = "pymmgn",
+    criterion: str = "likelihood",
+    validation_fraction: float = 0.2,
+    validation: np.ndarray | None = None,
+    seed: checks.Seed = 0,
+    patience: int | None = None,
+    **options: Any,
+) -> RankChoice:
+    """Fit a comparison method at each rank to a training set, and refit the best to all the data.
+
+    The first rank with the highest validation score wins. A candidate that overflows scores NaN.
+
+    Parameters
+    ----------
+    method : str or function
+        One of the eight methods of `pymmgn.baselines`, or its name.
+    Y : array, masked array, sparse matrix, DataFrame or Observations
+        The answers, as for `pymmgn.mmgn`.
+    ranks : iterable of int, optional
+        The candidates. By default 1 to 5, cut to fit the matrix.
+    link : "logistic", "probit" or Link
+        The distribution function.
+    sigma : float
+        The scale of a named link.
+    variant : "pymmgn" or "authors"
+        "pymmgn" keeps the validation answers out of every candidate. "authors" runs the paper's
+        programs with their own starts, and scores them in rounded arithmetic. All of those but
+        `max_norm` and `one_bit_tc` see the validation answers: `nbmf` in its updates, and the
+        others in their SVD start.
+    criterion : "likelihood" or "accuracy"
+        The validation score.
+    validation_fraction : float
+        The share of the answers to hold out.
+    validation : boolean array, optional
+        The held-out observations, in column-major order, in place of a random split.
+    seed : int or Generator
+        For the split, and for methods that draw at random.
+    patience : int, optional
+        Give up after this many candidates in a row that are no better than the best so far.
+    **options
+        The method's own arguments, such as `alpha`, `truth` and `tol`.
+
+    Returns
+    -------
+    RankChoice
+
+    Examples
+    --------
+    >>> from pymmgn import baselines, simulate_non_spiky
+    >>> Y = simulate_non_spiky(60, 50, 1, rho=0.9, sigma=0.2, seed=0).Y
+    >>> baselines.select_rank("lbfgs", Y, [1, 2], sigma=0.2, variant="authors").rank
+    1
+    """
+    name = checks.one_of("method", getattr(method, "__name__", method), baselines.__all__)
+    function, authors = getattr(baselines, name), is_authors(variant)
+    accepted = inspect.signature(function).parameters.keys()
+    if unknown := options.keys() - (accepted - {"rank", "init", "width", "cut", "monitor"}):
+        raise InputError(f"The rank search of {name} has no argument {min(unknown)!r}.")
+    checks.one_of("criterion", criterion, ("likelihood", "accuracy"))
+    if patience is not None:
+        checks.whole_number("patience", patience)
+    data, chosen, rng = checked_data(Y), make_link(link, sigma), checks.generator(seed)
+    candidates = checked_ranks(ranks, data.shape)
+    validation = _checked_validation(validation, len(data), validation_fraction, rng)
+    train, held = data.take(~validation), data.take(validation)
+
+    # MaxNorm's factors have a spare column, and its refit starts from them before the cut.
+    spare = int(name == "max_norm")
+    shared = {"link": chosen, "seed": rng, "variant": variant}
+    options |= {key: value for key, value in shared.items() if key in accepted}
+    if spare:
+        options["cut"] = False
+    own_start = name == "nbmf" or (name == "one_bit_tc" and authors)
+    if not own_start:
+        source = data if authors and not spare else train
+        U, V = svd_start(source, min(max(candidates) + spare, *data.shape))
+
+    def start(rank: int) -> Factors | None:
+        return None if own_start else (U[:, : rank + spare], V[:, : rank + spare])
+
+    def candidate(rank: int) -> FitResult | None:
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            try:
+                if name == "nbmf" and authors:
+                    return function(data, rank, monitor=~validation, **options)
+                return function(train, rank, init=start(rank), **options)
+            except NumericalError:
+                return None
+
+    fits: list[FitResult | None] = []
+    scores: list[float] = []
+    for rank in candidates:
+        fits.append(fit := candidate(rank))
+        if fit is None:
+            scores.append(math.nan)
+        else:
+            fit = cut(fit, rank) if spare else fit
+            scores.append(_score(fit, held, None if name == "nbmf" else chosen, criterion, authors))
+        winner = max(range(len(scores)), key=lambda k: (not math.isnan(scores[k]), scores[k]))
+        if len(scores) - 1 - winner == patience:
+            break
+
+    rank, best = candidates[winner], fits[winner]
+    init = start(rank)
+    if best is not None and not own_start and not (name == "manifold" and authors):
+        best = cut(best, None) if spare else best
+        init = best.U, best.V
+    fit = function(data, rank, init=init, **options)
+    converged = np.array([each is not None and each.converged for each in fits])
+    tried = np.array(candidates[: len(scores)])
+    return RankChoice(rank, tried, np.array(scores), converged, cut(fit, rank) if spare else fit)
+
+
+def _score(
+    fit: FitResult, held: Observations, link: Link | None, criterion: str, rounded: bool
+) -> float:
+    """Without a link, the fit holds probabilities."""
+    t = cell_scores(fit.U, fit.V, held.rows, held.columns)
+    if criterion == "accuracy":
+        return sign_accuracy(held.values, t - 0.5 if link is None else t)
+    if link is not None:
+        return -float(link.loss(t, held.values, rounded).sum())
+    with np.errstate(divide="ignore"):
+        return float(np.log(np.where(held.values > 0, t, 1 - t).clip(0)).sum())
+
+
+def _checked_validation(
+    validation: np.ndarray | None, count: int, fraction: float, rng: np.random.Generator
+) -> np.ndarray:
+    if validation is None:
+        size = math.ceil((1 - checks.fraction("validation_fraction", fraction)) * count)
+        validation = rng.permutation(count) >= min(size, count - 1)
+    validation = np.asarray(validation)
+    if validation.dtype != bool or validation.shape != (count,):
+        raise InputError(f"validation must hold {count} booleans, one per observation.")
+    if validation.all() or not validation.any():
+        raise InputError(
+            f"Choosing a rank needs both training and validation answers, and {validation.sum()} "
+            f"of {count} were held out."
+        )
+    return validation
