@@ -32,6 +32,8 @@ class Observations:
         If the signs were made from ratings, the rating above which the answer is yes.
     levels : tuple or None
         If the source was an ordered categorical, its categories; the values count them from 0.
+    declined : Observations or None
+        If only the positives were kept, the other answers, so that they are not recommended.
     """
 
     rows: np.ndarray
@@ -44,6 +46,7 @@ class Observations:
     notes: tuple[str, ...] = field(default=())
     threshold: float | None = None
     levels: tuple[Any, ...] | None = None
+    declined: "Observations | None" = None
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -89,9 +89,19 @@ def _positives(data: Observations, options: Options) -> Observations:
         what = "yes" if data.is_binary else f"value above {cut:g}, whatever its size"
         note = f"Positives: each {what}"
         note += "" if yes.all() else f"; {counted(int((~yes).sum()), 'other')} left out"
-        data = data.take(yes)
+        data = replace(data.take(yes), declined=_declined(data, ~yes, options.undirected))
         data = replace(data, values=np.ones(len(data), dtype=np.int8), notes=(*data.notes, note))
     return _symmetric(data) if options.undirected else data
+
+
+def _declined(data: Observations, no: np.ndarray, undirected: bool) -> Observations | None:
+    """The answers that are not positive. In a table with no gaps, a 0 or a no is its blank."""
+    whole = _symmetric(data) if undirected else data
+    m, n = whole.shape
+    filled = np.count_nonzero(whole.rows != whole.columns) + m if m == n else len(whole)
+    if filled == m * n:
+        no = no & (data.values != (-1 if data.is_binary else 0))
+    return data.take(no) if no.any() else None
 
 
 def _symmetric(data: Observations) -> Observations:
