@@ -34,6 +34,10 @@ class ConvergenceWarning(sklearn.exceptions.ConvergenceWarning):
     """A solver stopped at its iteration limit."""
 
 
+class DataWarning(UserWarning):
+    """The data were read or fitted, but may not mean what they were taken to mean."""
+
+
 class UnseenLabelWarning(UserWarning):
     """A prediction was asked for a row or column that the fit did not have."""
 

@@ -34,6 +34,8 @@ class Observations:
         If the source was an ordered categorical, its categories; the values count them from 0.
     declined : Observations or None
         If only the positives were kept, the other answers, so that they are not recommended.
+    warnings : tuple of str
+        A sentence for each doubt about the reading; none for a clean table.
     """
 
     rows: np.ndarray
@@ -47,6 +49,7 @@ class Observations:
     threshold: float | None = None
     levels: tuple[Any, ...] | None = None
     declined: "Observations | None" = None
+    warnings: tuple[str, ...] = ()
 
     @property
     def shape(self) -> tuple[int, int]:

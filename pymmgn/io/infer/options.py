@@ -16,6 +16,14 @@ KINDS = ("auto", "binary", "numeric", "positive")
 _on_command_line = ContextVar("on_command_line", default=False)
 
 
+class Unclear(InputError):
+    """A refusal, with the keywords of `read` that might settle it: a dict for each reading."""
+
+    def __init__(self, message: str, *remedies: dict[str, Any]) -> None:
+        super().__init__(message)
+        self.remedies = remedies
+
+
 @dataclass(frozen=True)
 class Options:
     """The choices that `pymmgn.read` documents. None always means "work it out"."""
