@@ -12,7 +12,7 @@ from pymmgn import baselines, checks
 from pymmgn.baselines.common import checked_data, cut, is_authors
 from pymmgn.core.rank import RankChoice, checked_ranks
 from pymmgn.core.result import FitResult
-from pymmgn.core.start import Factors, svd_start
+from pymmgn.core.start import Factors, checked_start, svd_start
 from pymmgn.errors import ConvergenceWarning, InputError, NumericalError
 from pymmgn.kernels.cells import cell_scores
 from pymmgn.links import Link, make_link
@@ -32,7 +32,9 @@ def select_rank(
     validation_fraction: float = 0.2,
     validation: np.ndarray | None = None,
     seed: checks.Seed = 0,
+    init: Factors | None = None,
     patience: int | None = None,
+    candidate_tol: float | None = None,
     **options: Any,
 ) -> RankChoice:
     """Fit a comparison method at each rank to a training set, and refit the best to all the data.
@@ -64,8 +66,12 @@ def select_rank(
         The held-out observations, in column-major order, in place of a random split.
     seed : int or Generator
         For the split, and for methods that draw at random.
+    init : (U0, V0), optional
+        A start of the highest rank (one more for `max_norm`), in place of the SVD.
     patience : int, optional
         Give up after this many candidates in a row that are no better than the best so far.
+    candidate_tol : float, optional
+        A looser `tol` for the training fits, to save time where the ranks score far apart.
     **options
         The method's own arguments, such as `alpha`, `truth` and `tol`.
 
@@ -102,17 +108,22 @@ def select_rank(
     own_start = name == "nbmf" or (name == "one_bit_tc" and authors)
     if not own_start:
         source = data if authors and not spare else train
-        U, V = svd_start(source, min(max(candidates) + spare, *data.shape))
+        width = min(max(candidates) + spare, *data.shape)
+        U, V = svd_start(source, width) if init is None else checked_start(init, data.shape, width)
+    elif init is not None:
+        raise InputError(f"The rank search of {name} makes its own starts. Leave out init.")
 
     def start(rank: int) -> Factors | None:
         return None if own_start else (U[:, : rank + spare], V[:, : rank + spare])
+
+    rough = options if candidate_tol is None else options | {"tol": candidate_tol}
 
     def candidate(rank: int) -> FitResult | None:
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             try:
                 if name == "nbmf" and authors:
-                    return function(data, rank, monitor=~validation, **options)
-                return function(train, rank, init=start(rank), **options)
+                    return function(data, rank, monitor=~validation, **rough)
+                return function(train, rank, init=start(rank), **rough)
             except NumericalError:
                 return None
 

@@ -1,5 +1,6 @@
 """Maximum likelihood in a ball of the trace norm: the paper's TraceNorm."""
 
+from functools import partial
 from math import sqrt
 from typing import Any
 
@@ -10,6 +11,7 @@ from pymmgn import checks
 from pymmgn.baselines import common, spg
 from pymmgn.baselines.common import balanced, checked_data, checked_problem, run, triplets
 from pymmgn.baselines.trace_norm_factored import solve_factored
+from pymmgn.baselines.trace_norm_splitting import minimise_by_splitting
 from pymmgn.core.result import FitResult
 from pymmgn.core.start import Factors
 from pymmgn.errors import InputError, NumericalError
@@ -40,7 +42,7 @@ def trace_norm(
 ) -> FitResult:
     """Minimise MMGN's objective over all matrices of trace norm at most ``alpha sqrt(rank m n)``.
 
-    Spectral projected gradient solves this convex problem, and the solution is then cut to `rank`.
+    The solution of this convex problem is then cut to `rank`.
 
     Parameters
     ----------
@@ -54,18 +56,20 @@ def trace_norm(
         The scale of a named link.
     alpha : float
         A bound on the magnitude of the true scores.
-    solver : "dense" or "factored"
-        "dense" iterates on the whole matrix, as the paper does. "factored" solves the same problem
-        in factors that widen as needed, and suits large sparse data.
+    solver : "dense", "splitting" or "factored"
+        "dense" is spectral projected gradient on the whole matrix, as in the paper. "splitting"
+        reaches the same solution in fewer projections. "factored" reaches it in factors that widen
+        as needed, and suits large sparse data.
     precision : "double" or "single"
-        Of the dense solver's projections. "single" halves the time, but cannot meet a `tol` much
+        Of the projections of whole matrices. "single" halves the time, but cannot meet a `tol` much
         below 1e-4.
     init : (U0, V0), optional
         The start. By default, the truncated SVD of `Y`.
     tol : float, optional
         Stop when a projected gradient step would move the iterate by less than this share of its
         norm; by default 1e-3. The authors' program runs until rounding stops it, or to 1e-9, and
-        that is the default for "authors". A larger value ends the same iterates sooner.
+        that is the default for "authors". A larger value ends the same iterates sooner. With
+        "splitting", it bounds an estimate of the relative distance to the solution.
     max_iter : int, optional
         By default 1000, or 10,000 for "authors". Reaching it gives a `ConvergenceWarning`.
     cut : bool
@@ -94,12 +98,12 @@ def trace_norm(
     """
     chosen, data = make_link(link, sigma), checked_data(Y)
     alpha = checks.positive_number("alpha", alpha)
-    dense = checks.one_of("solver", solver, ("dense", "factored")) == "dense"
+    dense = checks.one_of("solver", solver, ("dense", "splitting", "factored")) != "factored"
     checks.one_of("precision", precision, _PRECISIONS)
-    if (authors := common.is_authors(variant)) and not dense:
+    if (authors := common.is_authors(variant)) and solver != "dense":
         raise InputError(
-            'The authors\' TraceNorm is dense. Leave out variant to use solver="factored", which '
-            "solves the same convex problem."
+            f"The authors' TraceNorm has the dense solver. Leave out variant to use {solver!r}, "
+            "which solves the same convex problem."
         )
     if tol is None:
         tol = 1e-9 if authors else 1e-3
@@ -114,7 +118,8 @@ def trace_norm(
 
     def fit(tol: float, max_iter: int) -> FitResult:
         if dense:
-            return solve(data, start, chosen, radius, kept, tol, max_iter, precision, authors)
+            method = "authors" if authors else solver
+            return solve(data, start, chosen, radius, kept, tol, max_iter, precision, method)
         return common.cut(solve_factored(data, start, chosen, radius, tol, max_iter), kept)
 
     return run("TraceNorm", fit, tol, max_iter)
@@ -129,10 +134,11 @@ def solve(
     tol: float,
     max_iter: int,
     precision: str = "double",
-    authors: bool = False,
+    method: str = "dense",
 ) -> FitResult:
     # Held as its transpose, the matrix lists the observations in the order of its memory.
     cells = data.columns.astype(np.int64) * data.shape[0] + data.rows
+    authors = method == "authors"
     subtracted = (data.values < 0) & authors  # The authors' gradient divides by `1 - F` here.
 
     def evaluate(X: np.ndarray) -> tuple[float, np.ndarray]:
@@ -144,8 +150,13 @@ def solve(
         gradient[cells[far]] = link.unit_pdf(z) / (link.sigma * (1 - link.unit_cdf(z)))
         return objective, gradient.reshape(X.shape)
 
-    X, history, reason = (spg.minimise_as_authors if authors else spg.minimise)(
-        evaluate, lambda X: project(X, radius, precision), start[1] @ start[0].T, tol, max_iter
+    minimise = {
+        "dense": partial(spg.minimise, evaluate),
+        "authors": partial(spg.minimise_as_authors, evaluate),
+        "splitting": partial(minimise_by_splitting, link, cells, data.values),
+    }[method]
+    X, history, reason = minimise(
+        lambda X: project(X, radius, precision), start[1] @ start[0].T, tol, max_iter
     )
     wide = len(X) < X.shape[1]
     tall = X.T if wide else X

@@ -21,7 +21,7 @@ def convex_optimum(problem, X, constraints):
     return cp.Problem(cp.Minimize(loss), constraints).solve(cp.SCS, eps=1e-8)
 
 
-@pytest.mark.parametrize("solver", ["dense", "factored"])
+@pytest.mark.parametrize("solver", ["dense", "splitting", "factored"])
 @pytest.mark.parametrize("rank", [None, 2])
 def test_trace_norm_matches_cvxpy(tiny, solver, rank):
     X, radius = cp.Variable(tiny.Y.shape), 0.5 * np.sqrt((rank or 1) * tiny.Y.size)
