@@ -1,6 +1,9 @@
 """The options that say how to read a file, for every command that reads one."""
 
 import argparse
+import csv
+import io
+import shlex
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # These load NumPy and pandas, which --help must not wait for.
@@ -9,7 +12,8 @@ if TYPE_CHECKING:  # These load NumPy and pandas, which --help must not wait for
     from pymmgn.observations import Observations
 
 _OF_PAIRS = ("row", "column", "header", "delimiter", "encoding", "comments", "member")
-_OF_VALUES = ("layout", "value", "ignore", "yes", "no", "missing", "threshold", "decimal")
+_OF_VALUES = ("layout", "value", "items", "ignore", "key", "yes", "no", "missing", "threshold")
+_METHODS = {"positive": "positive-only"}
 
 
 def add_input_options(parser: argparse.ArgumentParser) -> None:
@@ -17,14 +21,16 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "reading the file",
         "Each is worked out if not given. COLUMN is a heading or a number from 1. "
-        "Separate several COLUMNS or VALUES with commas.",
+        "Separate several COLUMNS or VALUES with commas; COLUMNS may be ranges or patterns.",
     )
     add = group.add_argument
     several: dict[str, Any] = {"action": "extend", "type": _several}
     add("--layout", choices=("long", "wide"), help="one observation a line, or one row a line")
     _add_label_columns(group)
     add("--value", metavar="COLUMN", help="where a long table has its values")
+    add("--items", metavar="COLUMNS", help="the answer columns: q1:q20, or 'q*'", **several)
     add("--ignore", metavar="COLUMNS", help="columns to leave out", **several)
+    add("--key", help="the right answers to multiple choice: BADC, a file, or a row's label")
     add("--yes", metavar="VALUES", help="values that mean yes", **several)
     add("--no", metavar="VALUES", help="values that mean no; the rest are then missing", **several)
     add("--missing", metavar="VALUES", help="more values that mean a gap, such as 99", **several)
@@ -37,7 +43,9 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--undirected", action="store_true", help="the pairs are links that go both ways")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
+    add("--skip", type=int, default=0, metavar="N", help="lines to skip at the top")
     _add_file_options(group)
+    parser.set_defaults(input_parser=parser)
 
 
 def add_pair_options(parser: argparse.ArgumentParser) -> None:
@@ -64,8 +72,6 @@ def _add_file_options(group: Any) -> None:
 
 
 def _several(text: str) -> list[str]:
-    import csv
-
     return next(csv.reader([text.replace("\n", " ").replace("\r", " ")])) or [""]
 
 
@@ -74,9 +80,41 @@ def read_input(path: str, args: argparse.Namespace, kind: str) -> "Observations"
     from pymmgn.io.infer.options import command_line_spelling
     from pymmgn.io.reader import read
 
-    names = (*_OF_PAIRS, *_OF_VALUES, "duplicates", "undirected")
-    with command_line_spelling():
-        return read(path, kind=kind, **{name: getattr(args, name) for name in names})
+    with command_line_spelling(lambda changes: command(args, changes)):
+        return read(path, kind=kind, **input_options(args))
+
+
+def input_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `pymmgn.read` that the flags give."""
+    names = (*_OF_PAIRS, *_OF_VALUES, "decimal", "duplicates", "undirected", "skip")
+    return {name: getattr(args, name) for name in names}
+
+
+def command(args: argparse.Namespace, changes: dict[str, Any]) -> str:
+    """The command that gave `args`, ready for a shell, with some keywords of `read` changed."""
+    values = vars(args) | changes
+    if "kind" in changes:
+        values["method"] = _METHODS[changes["kind"]]
+    words = args.input_parser.prog.split()
+    for action in sorted(args.input_parser._actions, key=lambda a: bool(a.option_strings)):
+        value, flags = values.get(action.dest), action.option_strings
+        if value is None or value == action.default:
+            continue
+        if isinstance(value, bool):
+            words.append(flags[-1] if not value else flags[0])
+            continue
+        if not isinstance(value, list | tuple):
+            texts = [str(value)]
+        elif action.type is _several:
+            csv.writer(line := io.StringIO(), lineterminator="").writerow(value)
+            texts = ["" if list(value) == [""] else line.getvalue()]
+        else:
+            texts = list(map(str, value))
+        if flags and len(texts) == 1 and texts[0].startswith("-"):
+            words.append(f"{flags[-1]}={texts[0]}")
+        else:
+            words += [*flags[:1], *texts]
+    return shlex.join(words)
 
 
 def read_input_pairs(

@@ -7,16 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pymmgn.errors import InputError
-from pymmgn.io import formats
-from pymmgn.io.formats.decoding import as_utf8
-from pymmgn.io.formats.delimited import split
-from pymmgn.io.formats.dialect import sniff
-from pymmgn.io.formats.unpacking import load
 from pymmgn.io.infer import headings
 from pymmgn.io.infer.options import Options, listed, option
 from pymmgn.io.infer.profile import TEXT, classify
 from pymmgn.io.infer.table import FrameTable, Table, TextTable, column_name, find_column
-from pymmgn.io.reader import naming
+from pymmgn.io.reader import naming, side_table
 from pymmgn.observations.labels import label_key, locate, unguarded
 
 Known = tuple[pd.Index, pd.Index]
@@ -42,12 +37,8 @@ def read_pairs(
     the two columns among others. The remaining options are those of `read`.
     """
     with naming(source):
-        content, member = load(source, member)
-        if (loaded := formats.parse(content, member)) is not None:
-            found = loaded.data
-        else:
-            content, _ = as_utf8(content, encoding)
-            found, _ = split(content, sniff(content, delimiter, comments), comments)
+        reading = Options(delimiter=delimiter, encoding=encoding, comments=comments, member=member)
+        found = side_table(source, reading)
         table: Table
         if isinstance(found, TextTable):
             filled = (found.words != "")[found.codes].sum(axis=1)

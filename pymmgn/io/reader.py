@@ -1,6 +1,8 @@
 """`read`: from a file in any supported form to `Observations`."""
 
+import io
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -16,16 +18,19 @@ from pymmgn.io.formats import pajek
 from pymmgn.io.formats.decoding import as_utf8
 from pymmgn.io.formats.delimited import split
 from pymmgn.io.formats.dialect import NAMES, sniff
-from pymmgn.io.formats.unpacking import load, source_name
+from pymmgn.io.formats.unpacking import _read as read_bytes
+from pymmgn.io.formats.unpacking import source_name
+from pymmgn.io.infer.advice import advised
+from pymmgn.io.infer.apply import apply, read_table
 from pymmgn.io.infer.assembly import numbered
 from pymmgn.io.infer.frames import from_array, from_frame
-from pymmgn.io.infer.header import with_header
+from pymmgn.io.infer.header import with_header, without_preamble
 from pymmgn.io.infer.kinds import as_kind
-from pymmgn.io.infer.layout import Long, plan
 from pymmgn.io.infer.options import Options, counted, option
-from pymmgn.io.infer.reading import read_table
+from pymmgn.io.infer.plan import make_plan
 from pymmgn.io.infer.remarks import remarks
-from pymmgn.io.infer.sources import convert, from_sparse
+from pymmgn.io.infer.sources import convert, from_sparse, in_memory, reviewed, warn
+from pymmgn.io.infer.strings import fixed_width, with_strings_spread
 from pymmgn.io.infer.table import TextTable
 from pymmgn.observations import Observations
 
@@ -51,79 +56,132 @@ def read(
     encoding: str | None = None,
     comments: bool | None = None,
     member: str | None = None,
+    items: Any = None,
+    key: Any = None,
+    skip: int = 0,
 ) -> Observations:
     """Read a table of answers or ratings. What is not given is worked out, or asked for.
 
     Parameters
     ----------
-    source
+    source : path, file or table
         A path, "-" for standard input, an open file, or a table in memory.
     kind : {"auto", "binary", "numeric", "positive"}
         "auto" gives signs for yes/no data and keeps ratings, which suits every estimator.
         "binary" also splits ratings, "numeric" always gives numbers, and "positive" keeps the
         yeses alone, as of a network's edges.
-    layout : {"long", "wide"}
+    layout : {"long", "wide"}, optional
         One observation a line, or one row of the matrix a line.
-    row, column, value
+    row, column, value : str or int, optional
         A long table's columns, by heading or by number from 1. In a wide table, `row` is the
         column of labels, or "none".
-    ignore
-        Columns to leave out.
-    yes, no, missing
-        A value or a list of values. Given both `yes` and `no`, all others are missing.
-    threshold
+    ignore : str, int or list, optional
+        Columns to leave out, named as for `items`.
+    yes, no, missing : value or list, optional
+        Values that mean so. Given both `yes` and `no`, all others are missing.
+    threshold : float, optional
         Ratings above it are a yes and the others a no.
     duplicates : {"error", "first", "last"}
         What to do when a pair stands twice with different values.
-    undirected
-        With `kind="positive"`: rows and columns are the same nodes, and each link goes both ways.
-    header, comments
-        Whether the table has a header, and whether lines that begin with # or % are skipped.
-    delimiter, decimal, encoding
+    undirected : bool
+        With ``kind="positive"``: rows and columns are the same nodes, and each link goes both ways.
+    header : bool, optional
+        Whether the table has a header.
+    delimiter, decimal, encoding : str, optional
         For text files.
-    member
+    comments : bool, optional
+        Whether lines that begin with # or % are skipped.
+    member : str, optional
         The file in an archive, the sheet in a workbook, or the variable in a data file.
+    items : str, int or list, optional
+        The answer columns of a wide table: headings, numbers from 1, ranges such as ``"q1:q20"``,
+        and patterns such as ``"q*"``.
+    key : str, path, list or mapping, optional
+        The right answers to multiple choice: one character or entry for each item, a mapping from
+        items to answers, a file of those, or the label of the table's row that holds them.
+    skip : int
+        How many lines to skip at the top of a text file or a worksheet.
 
     Returns
     -------
     Observations
-        Its `notes` say what was understood.
+        Its `notes` say what was understood, and its `warnings` what is in doubt.
+
+    Raises
+    ------
+    InputError
+        If the table cannot be read, or could be read in several ways. The message then ends with
+        a call for each way, which has been tried.
+
+    Warns
+    -----
+    DataWarning
+        For each of the result's `warnings`.
+
+    Examples
+    --------
+    >>> import io
+    >>> import pymmgn
+    >>> text = "name,age,q1,q2,q3\\nAnn,31,B,A,C\\nBob,45,B,D,\\nCy,27,A,A,C\\n"
+    >>> data = pymmgn.read(io.StringIO(text), items="q1:q3", key="BAC")
+    >>> data.to_sparse().toarray().tolist()
+    [[1, 1, 1], [1, -1, 0], [-1, 1, 1]]
+    >>> data.warnings
+    ()
     """
-    options = Options(
-        kind=kind,
-        layout=layout,
-        row=row,
-        column=column,
-        value=value,
-        ignore=ignore,
-        header=header,
-        yes=yes,
-        no=no,
-        missing=missing,
-        decimal=decimal,
-        threshold=threshold,
-        duplicates=duplicates,
-        undirected=undirected,
-    )
-    if not is_file(source):
-        return _with_counts(convert(source, None, options), options)
-    with naming(source):
-        content, member = load(source, member)
-        if (loaded := formats.parse(content, member)) is not None:
-            data = _noted(_from_loaded(loaded, options), f"Format: {loaded.format}")
-        else:
-            content, notes = as_utf8(content, encoding)
-            if pajek.is_pajek(content):
-                data = pajek.read_pajek(content)
-            else:
-                data = _from_text(content, options, delimiter, comments)
-            data = _noted(data, *notes)
-        return _with_counts(as_kind(data, options), options)
+    given: dict[str, Any] = locals() | {"key": None if key is None else _key(key)}
+    del given["source"]
+    options = Options(**given)
+    if is_file(source):
+        name = repr(os.fspath(source)) if isinstance(source, str | os.PathLike) else "file"
+        with naming(source):
+            data = advised(_File(source).read, options, name)
+    else:
+        table = in_memory(source)
+        data = advised(lambda o: reviewed(convert(table, None, o), o), options)
+    warn(data.warnings)
+    return _with_counts(data, options)
+
+
+def _key(key: Any) -> Any:
+    """The key as a mapping or a tuple; text that names no file is left for the table to explain."""
+    if hasattr(key, "items"):
+        return dict(key.items())
+    if isinstance(key, str) and not os.path.isfile(key) and not re.search(r"\.[a-z]+$|/", key):
+        return key
+    if not is_file(key):
+        return tuple(np.ravel(np.array(key, dtype=object)))
+    with naming(key):
+        table = side_table(key)
+    if isinstance(table, pd.DataFrame):
+        cells = np.vstack([table.columns, table.to_numpy(dtype=object)])
+    else:
+        cells = table.words[table.codes]
+        cells = cells[(cells != "").any(axis=1)]
+    if cells.shape[0] == 2 < cells.shape[1]:
+        cells = cells.T
+    if (
+        min(cells.shape) > 1
+    ):  # A header does no harm: it is the answer to an item that is not there.
+        return dict(cells[:, :2].tolist())
+    answers = cells.ravel().tolist()
+    answers = answers[str(answers[0]).casefold() in ("key", "answer", "correct", "x") :]
+    return tuple(answers[0] if len(answers) == 1 else answers)
+
+
+def side_table(source: Any, options: Options | None = None) -> Any:
+    """What a file holds, with no header found: a `TextTable`, a frame or a matrix."""
+    options = options or Options()
+    found = formats.open_source(source, options.member)
+    if not isinstance(found, bytes):
+        return found.data
+    content = as_utf8(found, options.encoding)[0]
+    return split(content, sniff(content, options.delimiter, options.comments), options.comments)[0]
 
 
 def is_file(source: Any) -> bool:
-    in_memory = isinstance(source, pd.DataFrame | pd.Series)  # A column may be called "read".
-    return not in_memory and (isinstance(source, str | os.PathLike) or hasattr(source, "read"))
+    # A data frame may have a column called "read".
+    return isinstance(source, str | os.PathLike) or callable(getattr(source, "read", None))
 
 
 @contextmanager
@@ -139,36 +197,65 @@ def _noted(data: Observations, *notes: str) -> Observations:
     return replace(data, notes=(*notes, *data.notes))
 
 
-def _from_text(
-    content: bytes, options: Options, delimiter: str | None, comments: bool | None
-) -> Observations:
-    dialect = sniff(content, delimiter, comments)
+class _File:
+    """A source that can be read under several options, even if it is a stream."""
+
+    def __init__(self, source: Any) -> None:
+        self.source, self.content = source, None
+        if not isinstance(source, str | os.PathLike) or source == "-" or _is_pipe(source):
+            self.content = read_bytes(source)
+
+    def read(self, options: Options) -> Observations:
+        source = self.source if self.content is None else io.BytesIO(self.content)
+        named = [*options.named, *[options.threshold] * (options.threshold is not None)]
+        found = formats.open_source(source, options.member, named)
+        if isinstance(found, bytes):
+            found, notes = as_utf8(found, options.encoding)
+            data = _noted(_from_text(found, options), *notes)
+        else:
+            data = _noted(_from_loaded(found, options), f"Format: {found.format}", *found.notes)
+        return reviewed(as_kind(data, options), options)
+
+
+def _is_pipe(path: Any) -> bool:
+    return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
+
+
+def _from_text(content: bytes, options: Options) -> Observations:
+    content, notes = without_preamble(content, options.skip)
+    if pajek.is_pajek(content):
+        return pajek.read_pajek(content)
+    plain = options.delimiter is not None or options.layout == "long" or options.header
+    if not plain and (strings := fixed_width(content)) is not None:
+        return _noted(read_table(strings, options), "Format: fixed width", *notes)
+    comments = options.comments
+    dialect = sniff(content, options.delimiter, comments)
     if dialect.delimiter == ";" and options.decimal is None and b"." not in content:
         options = replace(options, decimal=",")
     table, whole = split(content, dialect, comments, head_only=True)
-    layout: Any = None
+    plan = None
     if not whole:
         # If the first lines show a long table, its other columns need not be stored.
         with suppress(InputError):
-            layout = plan(with_header(table, options), options)
-        keep = None
-        if isinstance(layout, Long):
-            keep = [j for j in (layout.row, layout.column, layout.value) if j is not None]
-        keep = keep if keep and len(keep) < dialect.width else None
+            head = with_header(table, options)
+            if options.key is None and with_strings_spread(head) is head:
+                plan = make_plan(head, options)
+        plan = plan if plan and plan.column is not None else None
+        keep = plan.used if plan and len(plan.used) < dialect.width else None
         table, _ = split(content, dialect, comments, keep=keep)
     table = with_header(table, options)
-    if not isinstance(layout, Long):
-        layout = plan(table, options)
+    data = apply(plan, table, options) if plan else read_table(table, options)
     separator = NAMES.get(dialect.delimiter, dialect.delimiter)
     headed = "no header" if table.names is None else "with a header"
-    return _noted(read_table(table, layout, options), f"Format: {separator}-separated, {headed}")
+    return _noted(data, f"Format: {separator}-separated, {headed}", *notes)
 
 
 def _from_loaded(loaded: formats.Loaded, options: Options) -> Observations:
     data = loaded.data
     if isinstance(data, TextTable):
-        table = with_header(data, options)
-        return read_table(table, plan(table, options), options)
+        return read_table(with_header(data.rows(data.lines > options.skip), options), options)
+    if options.skip:
+        raise InputError(f"{option('skip')} is for text files and worksheets.")
     if isinstance(data, pd.DataFrame):
         return from_frame(data, options)
     if isinstance(data, np.ndarray) and data.dtype.names:

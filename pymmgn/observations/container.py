@@ -15,6 +15,8 @@ from pymmgn.errors import InputError
 class Observations:
     """Observed cells in column-major order, each at most once, with the matrix's labels.
 
+    `pymmgn.read` makes them, and every estimator and solver takes them.
+
     Attributes
     ----------
     rows, columns : int32 arrays
@@ -36,6 +38,17 @@ class Observations:
         If only the positives were kept, the other answers, so that they are not recommended.
     warnings : tuple of str
         A sentence for each doubt about the reading; none for a clean table.
+
+    Examples
+    --------
+    >>> import pymmgn
+    >>> data = pymmgn.read([["yes", "no", None], ["no", "yes", "yes"]])
+    >>> data
+    <Observations: 5 yes/no answers in 2 x 3>
+    >>> data.to_sparse().toarray().tolist()
+    [[1, -1, 0], [-1, 1, 1]]
+    >>> [len(part) for part in data.split(0.2)]
+    [4, 1]
     """
 
     rows: np.ndarray
@@ -53,10 +66,12 @@ class Observations:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The numbers of rows and columns."""
         return len(self.row_labels), len(self.column_labels)
 
     @property
     def is_binary(self) -> bool:
+        """Whether the values are signs."""
         return bool(self.values.dtype == np.int8)
 
     def __len__(self) -> int:
@@ -67,7 +82,18 @@ class Observations:
         return f"<Observations: {len(self):,} {kind} in {self.shape[0]:,} x {self.shape[1]:,}>"
 
     def take(self, keep: np.ndarray) -> "Observations":
-        """The observations where the boolean `keep` is true, in a matrix of the same shape."""
+        """Select observations.
+
+        Parameters
+        ----------
+        keep : array of bool
+            One entry for each observation.
+
+        Returns
+        -------
+        Observations
+            Those where `keep` is true, in a matrix of the same shape.
+        """
         return replace(
             self,
             rows=self.rows[keep],
@@ -79,10 +105,21 @@ class Observations:
     def split(
         self, fraction: float, seed: checks.Seed = 0
     ) -> tuple["Observations", "Observations"]:
-        """Return the observations that are kept, and a random `fraction` that is held out.
+        """Hold out a random part of the observations.
 
         With the observations sorted by row and then column, those held out are
-        `default_rng(seed).permutation(count)[:floor(fraction * count)]`, and at least one.
+        ``default_rng(seed).permutation(count)[:floor(fraction * count)]``, and at least one.
+
+        Parameters
+        ----------
+        fraction : float
+            The share to hold out, between 0 and 1.
+        seed : int or numpy.random.Generator
+            For the choice.
+
+        Returns
+        -------
+        kept, held_out : Observations
         """
         size = max(1, int(checks.fraction("The held-out fraction", fraction) * len(self)))
         if size >= len(self):
@@ -93,7 +130,17 @@ class Observations:
         return self.take(~held), self.take(held)
 
     def to_sparse(self, values: np.ndarray | None = None) -> sp.csc_array:
-        """The matrix with `values` (by default the observed ones) stored in the observed cells."""
+        """The observations as a sparse matrix.
+
+        Parameters
+        ----------
+        values : array, optional
+            What to store in the observed cells; by default their values.
+
+        Returns
+        -------
+        scipy.sparse.csc_array
+        """
         edges = np.arange(self.shape[1] + 1, dtype=self.columns.dtype)
         starts = np.searchsorted(self.columns, edges)
         if len(self) < 2**31:  # Else SciPy would copy the row indices to match.
@@ -102,7 +149,13 @@ class Observations:
         return sp.csc_array((data, self.rows, starts), shape=self.shape)
 
     def pairs(self) -> pd.DataFrame:
-        """The row and column label of each observation."""
+        """The labels of each observation.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns "row" and "column".
+        """
         return pd.DataFrame(
             {"row": self.row_labels[self.rows], "column": self.column_labels[self.columns]}
         )

@@ -161,7 +161,7 @@ def is_sound_or_refused(content, cells, **options):
     return len(cells(data)) > 0 and np.isfinite(data.values).all()
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::pymmgn.errors.DataWarning")
 def test_damaged_text(cells):
     options = [{}, {"kind": "binary"}, {"kind": "positive"}, {"layout": "wide"}, {"layout": "long"}]
     options += [{"header": True}, {"header": False}, {"yes": 1}, {"row": 2}, {"ignore": [1, 2]}]

@@ -12,6 +12,7 @@ from distributed import Client, LocalCluster
 
 import pymmgn
 from pymmgn.cli import main
+from pymmgn.methods.variational.cluster import distribute
 from pymmgn.methods.variational.dask_blocks import DaskBlocks
 
 
@@ -88,6 +89,33 @@ def test_the_command_reads_partitioned_parquet(client, tmp_path, capsys):
         pymmgn.load(tmp_path / "model"),
         pymmgn.OneBitCompletion().fit(FRAME.iloc[:, :2], FRAME["stars"]),
     )
+
+
+def counts_on_cluster(frame, **options):
+    data = distribute(frame, "binary", **options)
+    return data.shape, data.layout.totals.tolist(), data.warnings
+
+
+def test_columns_are_found_as_in_any_table(client, tmp_path):
+    long = ratings(60, 12).assign(stars=lambda frame: (frame["stars"] > 3).astype(int))
+    expected = (long["user"].nunique(), 12), long["stars"].value_counts().sort_index().tolist(), ()
+    turned = long.assign(weight=1.5)[["stars", "item", "weight", "user"]]
+    wide = long.pivot(index="user", columns="item", values="stars").add_prefix("q").assign(age=30)
+    for frame in (turned, wide, wide.reset_index()):
+        spread = dd.from_pandas(frame, npartitions=3)
+        assert counts_on_cluster(spread) == expected
+        assert pymmgn.read(spread).shape == expected[0]
+    for k, names in enumerate([["person", "question", "answer"], ["kid", "toy", "fun"]]):
+        long.set_axis(names, axis=1).to_parquet(tmp_path / str(k), partition_cols=[names[1]])
+        assert counts_on_cluster(dd.read_parquet(tmp_path / str(k))) == expected
+
+
+def test_codes_on_a_cluster_are_refused_with_a_reading(client):
+    long = ratings(60, 12).assign(stars=lambda f: f["stars"].map({1: 9, 2: 0, 3: 0, 4: 1, 5: 1}))
+    spread = dd.from_pandas(long, npartitions=2)
+    with pytest.raises(pymmgn.InputError, match=r"(?s)look like codes.*missing=\[9\]\)$"):
+        distribute(spread, "binary")
+    assert sum(counts_on_cluster(spread, missing=[9])[1]) == (long["stars"] < 9).sum()
 
 
 def test_the_fit_survives_a_killed_worker(client, monkeypatch):

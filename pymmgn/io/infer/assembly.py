@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from pymmgn.errors import InputError
 from pymmgn.io.infer.coding import Place, Values
-from pymmgn.io.infer.options import Options, shown
+from pymmgn.io.infer.options import Options, counted, option, shown
 from pymmgn.io.infer.ordering import arrange
 from pymmgn.observations.container import Observations
 
@@ -38,29 +38,32 @@ def from_cells(
     weights: Any = None,
 ) -> Observations:
     """Observations from int32 positions in any order, with gaps and repeats among them."""
-    cells = _observations(rows, columns, values.array, values, labels)
+    given = _observations(rows, columns, values.array, values, labels)
     present = _present(values.array)
-    cells = replace(cells, weights=cell_weights(weights, cells, present))
-    duplicates = options.duplicates
-    if options.kind == "positive" and duplicates == "error" and not cells.is_binary:
+    given = replace(given, weights=cell_weights(weights, given, present))
+
+    def arranged(keep: np.ndarray, duplicates: str) -> Observations:
+        cells = given if keep.all() else given.take(keep)
+        return arrange(cells, duplicates, lambda at: place(int(np.flatnonzero(keep)[at])))
+
+    if options.kind == "positive" and options.duplicates == "error" and not given.is_binary:
         # One weighty contact among several makes a pair positive, so the largest value counts.
         order = np.flatnonzero(present)
-        cells, duplicates = cells.take(order[np.argsort(-cells.values[order])]), "largest"
-    elif not present.all():
-        cells = cells.take(present)
-
-    def source_place(at: int) -> str:
-        return place(int(np.flatnonzero(present)[at]))
-
-    rows, columns, array, weights, notes = arrange(cells, duplicates, source_place)
-    return replace(
-        cells,
-        rows=rows,
-        columns=columns,
-        values=array,
-        weights=weights,
-        notes=(*cells.notes, *notes),
-    )
+        return arrange(given.take(order[np.argsort(-given.values[order])]), "largest", str)
+    if values.passes is None or options.duplicates == "first":
+        return arranged(present, options.duplicates)
+    # Among -1, 0 and +1, a later 0 withdraws an answer.
+    logged = present | values.passes
+    latest = arranged(logged, "last")
+    standing = latest.take(latest.values != 0)
+    if options.duplicates == "last" or len(latest) == np.count_nonzero(logged):
+        return standing
+    cells = arranged(present, "error")
+    if withdrawn := len(cells) - len(standing):
+        doubt = f"For {counted(withdrawn, 'pair')}, an answer was kept although a 0 follows it. "
+        doubt += f"To let the 0 withdraw it, give {option('duplicates', 'last')}."
+        cells = replace(cells, warnings=(*cells.warnings, doubt))
+    return cells
 
 
 def from_grid(values: Values, labels: Labels, weights: Any = None) -> Observations:
@@ -82,9 +85,8 @@ def _observations(
     rows: np.ndarray, columns: np.ndarray, array: np.ndarray, values: Values, labels: Labels
 ) -> Observations:
     notes = (f"Values: {values.note}",) if values.note else ()
-    return Observations(
-        rows, columns, array, *labels, classes=values.classes, notes=notes, levels=values.levels
-    )
+    cells = Observations(rows, columns, array, *labels, None, values.classes, notes)
+    return replace(cells, levels=values.levels, warnings=values.warnings)
 
 
 def _present(values: np.ndarray) -> np.ndarray:

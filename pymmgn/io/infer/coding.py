@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from pymmgn.errors import InputError
-from pymmgn.io.infer.options import Options, listed, option, shown
-from pymmgn.io.infer.words import GAPS, SIGNS, meaning
+from pymmgn.io.infer.options import Options, Unclear, listed, option, shown
+from pymmgn.io.infer.words import GAPS, MISSING_CODES, SIGNS, meaning
 from pymmgn.observations.labels import factorize
 
 Place = Callable[[int], str]
 
+_DEGREE = re.compile(r"^(\w+ly|somewhat|tend to) (?=(dis)?(agree|like)$)| \w+ly$|, .*")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
@@ -33,6 +34,9 @@ class Values:
     note: str
     classes: tuple[Any, Any] = (-1, 1)
     levels: tuple[Any, ...] | None = None
+    warnings: tuple[str, ...] = ()
+    passes: np.ndarray | None = None  # Where a list of -1, 0 and +1 has its zeros.
+    tally: pd.Series | None = None  # How often each rating occurs, if that is known already.
 
 
 def read_values(source: Any, options: Options, place: Place, form: str) -> Values:
@@ -48,10 +52,16 @@ def read_values(source: Any, options: Options, place: Place, form: str) -> Value
             raise InputError(f"The values must be numbers or words, not of type {source.dtype}.")
         if source.dtype.kind in "biuf" and not _named(options) and options.missing is None:
             return _numbers(source, options, place, form)
-        codes, distinct = factorize(source.ravel())
-        words = np.append(distinct.to_numpy(dtype=object), np.array([None]))
-        source = Coded(np.where(codes < 0, len(distinct), codes).reshape(source.shape), words)
-    return _words(source, options, place, form)
+    return _words(as_coded(source), options, place, form)
+
+
+def as_coded(source: Any) -> Coded:
+    if isinstance(source, Coded):
+        return source
+    source = _as_array(source)
+    codes, distinct = factorize(source.ravel())
+    words = np.append(distinct.to_numpy(dtype=object), np.array([None]))
+    return Coded(np.where(codes < 0, len(distinct), codes).reshape(source.shape), words)
 
 
 def _named(options: Options) -> bool:
@@ -94,7 +104,14 @@ def _numbers(numbers: np.ndarray, options: Options, place: Place, form: str) -> 
         no = -1 if negatives or as_paper else 0
         spelt = float if numbers.dtype.kind == "f" and form == "y" else int
         more = ", 0 is missing" if no and zeros else ""
-        return _two(numbers == 1, numbers == no, (spelt(no), spelt(1)), more)
+        values = _two(numbers == 1, numbers == no, (spelt(no), spelt(1)), more)
+        if 0 < 10 * negatives < min(ones, zeros) and not as_paper and options.classes is None:
+            doubt = (
+                f"As there is a -1 at {place(int((numbers == -1).argmax()))}, -1 was read as no "
+                f"and 0 as missing. If 0 is no, give {option('missing', -1)}."
+            )
+            values = replace(values, warnings=(doubt,))
+        return replace(values, passes=numbers == 0) if more and form != "wide" else values
     if (infinite := np.isinf(numbers)).any():
         raise InputError(
             f"The value at {place(int(infinite.argmax()))} is infinite; "
@@ -128,9 +145,7 @@ def _words(source: Coded, options: Options, place: Place, form: str) -> Values:
     used = np.flatnonzero(counts)
     used = used[np.argsort(-counts[used], kind="stable")]  # The usual spelling comes first.
     meanings = dict(zip(used.tolist(), map(meaning, source.words[used]), strict=True))
-    named = {meaning(word) for word in (options.yes or ()) + (options.no or ())}
-    declared = {meaning(word) for word in options.missing or ()}
-    gaps = (GAPS - named) | declared
+    gaps = (GAPS - options.meanings((options.yes or ()) + (options.no or ()))) | options.gaps
     dropped = [source.words[k] for k, m in meanings.items() if m in gaps and m != ""]
     meanings = {k: m for k, m in meanings.items() if m not in gaps}
 
@@ -146,12 +161,18 @@ def _words(source: Coded, options: Options, place: Place, form: str) -> Values:
             signs = _signs_of_words(meanings, options, form, first)
         values = _signed(source, signs, _plain if form == "y" else _brief)
         dropped += [source.words[k] for k in meanings if k not in signs]
+        zeros = [k for k, m in numbers.items() if m == 0 and k not in signs]
+        if zeros and form != "wide" and {-1, 1} <= options.named:
+            values = replace(values, passes=np.isin(source.codes, zeros))
     else:
         _check_separators({k: source.words[k] for k in numbers}, options, first)
         table = np.full(len(source.words), np.nan)
         table[list(numbers)] = list(numbers.values())
         values = _numbers(table[source.codes], options, place, form)
-        if form == "y" and values.array.dtype == np.int8:
+        if values.array.dtype != np.int8:
+            tally = pd.Series(counts[list(numbers)], list(numbers.values()))
+            values = replace(values, tally=tally.groupby(level=0).sum())
+        elif form == "y":
             spelling = {m: _plain(source.words[k]) for k, m in reversed(numbers.items())}
             no, yes = (spelling.get(answer, answer) for answer in values.classes)
             values = replace(values, classes=(no, yes))
@@ -175,9 +196,10 @@ def _signs_as_named(meanings: dict[int, Any], options: Options) -> dict[int, int
         if not sides[name]:
             rest = [m for m in present if m not in sides[other]]
             if len(rest) > 1 and not (options.kind == "positive" and name == "no"):
-                raise InputError(
+                raise Unclear(
                     f"Besides the {other}, the values are {listed(rest)}. Say with {option(name)} "
-                    f"which of them mean {name}; the others are then read as missing."
+                    f"which of them mean {name}; the others are then read as missing.",
+                    *({name: [_brief(m)]} for m in rest[:1] if m not in MISSING_CODES),
                 )
             sides[name] = set(rest)
     sign = dict.fromkeys(sides["yes"], 1) | dict.fromkeys(sides["no"], -1)
@@ -208,12 +230,23 @@ def _signs_of_words(
         ]
     word, where = first(strange)
     expected = "a number" if isinstance(present[0], float) else "a yes or a no"
-    raise InputError(
+    raise Unclear(
         f"The value {shown(word)} at {where} is not {expected} (the values are "
         f"{listed(present, 6)}). Correct it, or name it with {option('missing')}, "
         f"{option('yes')} or {option('no')}"
-        + (f", or leave its column out with {option('ignore')}." if form == "wide" else ".")
+        + (f", or leave its column out with {option('ignore')}." if form == "wide" else "."),
+        *_readings_of_words(present, list(dict.fromkeys(meanings[k] for k in strange))),
     )
+
+
+def _readings_of_words(present: list[Any], strange: list[Any]) -> list[dict[str, Any]]:
+    """Degrees of a yes and a no, such as "strongly agree"; or a few words for a gap."""
+    signs = {m: SIGNS.get(_DEGREE.sub("", m)) for m in present if isinstance(m, str)}
+    if any(signs.get(m) for m in strange):
+        return [{k: [m for m in signs if signs[m] == x] for k, x in (("yes", 1), ("no", -1))}]
+    if len(strange) == len(present) == 2:
+        return [{"yes": [a], "no": [b]} for a, b in (present, present[::-1])]
+    return [{"missing": list(map(_brief, strange))}] * (len(strange) <= min(4, len(present) - 2))
 
 
 def _signed(source: Coded, signs: dict[int, int], spell: Callable[[Any], Any]) -> Values:
@@ -254,8 +287,9 @@ def _check_separators(
         doubtful = commas if all(_GROUPED.fullmatch(texts[k]) for k in commas) else []
     if doubtful:
         word, where = first(doubtful)
-        raise InputError(
+        raise Unclear(
             f"The mark in {shown(word)} at {where} could be a decimal mark or group thousands. "
             "Save the numbers with one decimal mark and no grouping; if that mark is the comma, "
-            f"give {option('decimal', ',')}."
+            f"give {option('decimal', ',')}.",
+            {"decimal": ","},
         )

@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 
 from pymmgn.errors import InputError
+from pymmgn.io.infer.answers import Answers
+from pymmgn.io.infer.apply import apply, checked_values, from_labelled_grid, read_table
 from pymmgn.io.infer.assembly import Labels, numbered
-from pymmgn.io.infer.coding import read_values
-from pymmgn.io.infer.doubts import check_ratings
-from pymmgn.io.infer.layout import Long, plan
-from pymmgn.io.infer.options import Options, option
+from pymmgn.io.infer.options import Options, Unclear, option
+from pymmgn.io.infer.plan import Plan
 from pymmgn.io.infer.profile import Profile
-from pymmgn.io.infer.reading import from_labelled_grid, read_table
 from pymmgn.io.infer.table import FrameTable
 from pymmgn.observations.container import Observations
 
@@ -23,7 +22,7 @@ def from_frame(frame: pd.DataFrame, options: Options, weights: Any = None) -> Ob
     index = frame.index
     if index.nlevels == 2 and frame.shape[1] == 1 and options.layout != "wide":
         frame = frame.reset_index(allow_duplicates=True)
-        return read_table(FrameTable(frame, list(frame.columns)), Long(0, 1, 2), options, weights)
+        return apply(Plan(0, 1, Answers((2,))), FrameTable(frame, [*frame]), options, weights)
     unnamed = frame.columns.dtype.kind == "i" and frame.columns.name is None
     unnamed = unnamed and frame.columns.equals(pd.RangeIndex(frame.shape[1]))
     bare = unnamed and all(dtype.kind in "biuf" for dtype in set(frame.dtypes))
@@ -33,7 +32,7 @@ def from_frame(frame: pd.DataFrame, options: Options, weights: Any = None) -> Ob
         return _from_matrix(cells, matrix.default_labels()[:2], options, weights)
     table = FrameTable(frame, list(frame.columns))
     indexed = index.dtype.kind != "i" or index.name is not None
-    return read_table(table, plan(table, options, indexed), options, weights)
+    return read_table(table, options, weights, indexed)
 
 
 def from_array(
@@ -52,7 +51,7 @@ def from_array(
 
 
 def _asks_for_columns(options: Options) -> bool:
-    named = (options.row, options.column, options.value, options.ignore)
+    named = (options.row, options.column, options.value, options.ignore, options.items, options.key)
     return options.layout == "long" or any(name is not None for name in named)
 
 
@@ -61,7 +60,7 @@ def _looks_long(frame: pd.DataFrame, options: Options) -> bool:
     if not 2 <= width <= 4 or options.layout == "wide":
         return False
     p = Profile(FrameTable(frame.iloc[:100_000], None).sample(), options)
-    if not (p.may_label(0) and p.may_label(1)):
+    if not p.may_label[:2].all():
         return False
     if p.is_binary[:2].all():
         return width == 2 and options.kind == "positive" and p.length <= 4
@@ -70,10 +69,11 @@ def _looks_long(frame: pd.DataFrame, options: Options) -> bool:
     if width > 2:
         return p.unlike(1, 2) or (p.unlike(0, 2) and not p.is_unique(0))
     if p.is_text.any() or (p.length > 7 and p.distinct_pairs(0, 1) > 0.9):
-        raise InputError(
+        raise Unclear(
             "These look like pairs of labels, but their values, y, are not given. For pairs "
             "that are all a yes, use the positive-only method (PositiveOnlyCompletion); for a "
-            f"table with two columns, give {option('layout', 'wide')}."
+            f"table with two columns, give {option('layout', 'wide')}.",
+            {"kind": "positive"},
         )
     return False
 
@@ -84,6 +84,5 @@ def _from_matrix(array: np.ndarray, labels: Labels, options: Options, weights: A
     def place(at: int) -> str:
         return f"row {labels[0][at // n]}, column {labels[1][at % n]}"
 
-    values = read_values(array, options, place, "wide")
-    check_ratings(values, options, place, from_file=False)
+    values = checked_values(array, options, place, "wide", typed=False)
     return from_labelled_grid(values, labels, options, place, weights)

@@ -8,12 +8,14 @@ import numpy as np
 from pymmgn.errors import InputError
 from pymmgn.io.infer import headings
 from pymmgn.io.infer.coding import Coded
-from pymmgn.io.infer.options import Options, listed, option
+from pymmgn.io.infer.options import Options, Unclear, counted, listed, option
 from pymmgn.io.infer.profile import ANSWER, GAP, NUMBER, TEXT, Profile, classify
 from pymmgn.io.infer.table import TextTable
 
 _TOP = 30  # A header is looked for in this many rows.
 _UNIT = re.compile(r"[-=:%]+|\(\D*\)|\[\D*\]")
+_SUBHEADINGS = ("Response", "Open-Ended Response")
+_SIZES = re.compile(rb"(?:[#%].*\n|\n){0,200}([ \t]*\d{1,12}(?:[ \t,]+\d{1,12}){1,2}[ \t]*)\n")
 _BODY = 2000  # And judged against this many.
 
 
@@ -26,6 +28,8 @@ def with_header(table: TextTable, options: Options) -> TextTable:
         if filled[:start].any():
             table = replace(table, notes=(*table.notes, _skipped(table, 0, start, "above")))
         names = table.words[table.codes[start]].tolist() if found else None
+        if names and start:
+            names = _joined(table.words[table.codes[start - 1]].tolist(), names)
         table = replace(table.rows(slice(start + found, None)), names=names)
         if found:
             table = _without_subheadings(table, options)
@@ -69,6 +73,7 @@ class _Candidate:
         self.line, self.options = table.line(at), options
         self.codes, self.words = codes[0], words[codes[0]]
         self.classes, self.numbers, _ = classify(self.words, options)
+        self.declared = [m for m in options.gaps if isinstance(m, float)]
         other = (codes != codes[0]).any(axis=1)
         if other.any() and (self.classes[self.words != ""] == TEXT).all():
             codes = np.vstack([codes[:1], codes[other]])  # Joined files repeat their header.
@@ -120,7 +125,7 @@ class _Candidate:
         corner, rest = used[0], used[1:]
         if (self.classes[rest] == GAP).any() or len(set(self.codes[rest])) < len(rest):
             return False
-        counts = body.is_run(corner) or not body.is_binary[corner]
+        counts = body.counts_up(corner) or not body.is_binary[corner]
         labelled = body.is_unique(corner) and body.length > 1 and counts
         if self.classes[corner] == NUMBER:
             if self._is_foreign(used):
@@ -129,13 +134,19 @@ class _Candidate:
             titled = self.classes[corner] == TEXT and body.has_values[corner]
             if self.words[corner] == "" or titled or self.known[corner : corner + 1].any():
                 return True
+        # Headings of background columns may stand anywhere among the numbers.
+        worded = (self.classes[used] == TEXT) & ~self.recurs[used]
+        if worded[1:].any() and len(numbered := used[~worded]) > 2:
+            rising = (np.diff(self.numbers[numbered]) > 0).all()
+            over_values = (worded & (body.texts[used] == 0)).any()
+            return (rising and over_values and len(numbered) > 3) or self._is_foreign(numbered)
         wide = len(rest) > 3 or (body.is_unique(corner) and self.classes[corner] != NUMBER)
         return len(rest) > 1 and wide and self._is_foreign(rest)
 
     def _is_foreign(self, columns: np.ndarray) -> bool:
         """Whether the numbers in these columns are unlikely to be a row like those below."""
-        numbers, below = self.numbers[columns], self.body.numbers[:, columns]
-        pool = below[~np.isnan(below)]
+        numbers, below = self.numbers[columns], self.body.numbers(columns)
+        pool = below[np.isfinite(below) & ~np.isin(below, self.declared)]
         if np.isnan(numbers).any() or len(set(numbers)) < len(numbers) or not len(pool):
             return False
         if (np.abs(numbers) > 2 * np.abs(pool).max() + 1).all():
@@ -160,13 +171,14 @@ class _Candidate:
             raise self._doubt()
         return False
 
-    def _doubt(self) -> InputError:
-        long = f", or {option('layout', 'long')} for one observation a line" * (
-            len(self.words) == 3
-        )
-        return InputError(
+    def _doubt(self) -> Unclear:
+        long = f", or {option('layout', 'long')} for one observation a line"
+        long *= len(self.words) == 3
+        return Unclear(
             f"The first row, {self.line} ({listed(self.words, 5)}), could be a header or data. "
-            f"Give {option('header', True)} or {option('header', False)}{long}."
+            f"Give {option('header', True)} or {option('header', False)}{long}.",
+            {"header": True},
+            {"header": False},
         )
 
 
@@ -184,14 +196,53 @@ def _without_subheadings(table: TextTable, options: Options) -> TextTable:
         elif table.names and len(first) == 1 and _name_a_pivot(first[0], table.names[0]):
             table = replace(table.rows(slice(1, None)), names=[*first, *table.names[1:]])
     count = 0
-    while count < min(2, table.shape[0] - 3) and table.shape[1] > 3:
+    while count < min(2, table.shape[0] - 3) and table.shape[1] > 2:
         row = _Candidate(table, count, options)
-        among = row.body.has_values
-        if among.sum() < 3 or (row.classes[among] != TEXT).any():
+        among = row.body.has_values & (row.words != "")
+        marked = np.isin(row.words, _SUBHEADINGS) & ~row.recurs
+        worded = among.sum() > 2 and (row.classes[among] == TEXT).all() and table.shape[1] > 3
+        if not (
+            marked.any() or (worded and len(set(row.codes[among])) == row.body.has_values.sum())
+        ):
             break
-        if len(set(row.codes[among])) < among.sum():
-            break
+        if marked.any():
+            table = replace(table, names=_joined(table.names or [], row.words.tolist()))
         count += 1
     if not count:
         return table
     return table.rows(slice(count, None), _skipped(table, 0, count, "more headings of"))
+
+
+def _joined(upper: list[str], lower: list[str]) -> list[str]:
+    """Headings from SurveyMonkey's two rows: questions above, and "Response" or options below."""
+    if set(lower).isdisjoint(_SUBHEADINGS):
+        return lower
+    return [b if b and b not in _SUBHEADINGS else a for a, b in zip(upper, lower, strict=True)]
+
+
+def without_preamble(content: bytes, skip: int) -> tuple[bytes, tuple[str, ...]]:
+    """Text with its first `skip` lines blanked, and then a line that gives the table's size."""
+    notes: tuple[str, ...] = ()
+    if skip:
+        lines = content.split(b"\n", skip)
+        if len(lines) <= skip or not lines[-1].strip():
+            raise InputError(f"{option('skip', skip)} leaves nothing to read.")
+        content, notes = b"\n" * skip + lines[-1], (f"Skipped: {counted(skip, 'line')}, as asked",)
+    if (found := _SIZES.match(content)) is None:
+        return content, notes
+    sizes = [int(size) for size in found[1].replace(b",", b" ").split()]
+    body = content[found.end() : found.end() + 100_000].replace(b",", b" ").split(b"\n", 200)[:-1]
+    rows = [line.split() for line in body if line.strip()]
+    if len(rows) < 5 or max(sizes) < 10:
+        return content, notes
+    width, small = len(rows[0]), all(row[-1] != b"%d" % sizes[-1] for row in rows)
+    if len(sizes) == 2 and width > 2:
+        heights = [m for m, n in (sizes, sizes[::-1]) if width - n in (0, 1)]
+    else:
+        ids = [int(x) for row in rows for x in row[:2] if x.isdigit()]
+        heights = sizes[-1:] * (small and max(ids, default=0) <= max(sizes[:-1]))
+    if not heights or content[found.end() :].strip().count(b"\n") + 1 not in heights:
+        return content, notes
+    line = content.count(b"\n", 0, found.end())
+    content = content[: found.start(1)] + content[found.end(1) :]
+    return content, (*notes, f"Skipped: line {line}, which gives the size of the table")

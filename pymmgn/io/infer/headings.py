@@ -29,12 +29,22 @@ _RANKS = {
     for rank, group in enumerate(groups)
     for heading in group.split()
 }
-_TIMES = re.compile(r"timestamp|time|date|datetime|ts|(start|end|recorded)(date|time)|createdat")
+_TIMES = re.compile(
+    r"(start|end|recorded|submit|unix)?(timestamp|time|date|datetime)|ts|(crea|upda|submit)tedat"
+)
 _TOTALS = re.compile(
     r"(grand|row|column)?(totals?|sum|mean|average|avg)(score)?"
     r"|summe|gesamt|mittelwert|durchschnitt|somme|moyenne|promedio"
 )
-_BACKGROUND = re.compile(r"sex|gender|(comment|remark|note)s?")
+_BACKGROUND = re.compile(
+    r"\w*(wgt|wght)\w*|w|wt|weights?|(it)?sex|gender|male|female|ages?|(birth)?year|yr|yob|month"
+    r"|race|ethnicity|edu|educ|education|income|party|region|state|country|district|language"
+    r"|school|class|grade|group|cohort|wave|(id)?book(let)?|form|version|condition|treat(ment)?"
+    r"|strat(a|um)|psu|cluster|jk(zone|rep)|status|finished|progress|duration|consent|id|score"
+    r"|total|sum|count|lat|latitude|lon|longitude|elev|elevation|altitude|depth|area|effort|ph"
+    r"|(comment|remark|note)s?"
+)
+_WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+")
 _COUNTERS = re.compile(r"|unnamed0|index|rownames?|rowid|x|no|nr")
 
 
@@ -74,8 +84,17 @@ def is_time(heading: Any) -> bool:
 
 
 def is_background(heading: Any) -> bool:
-    """Whether words under this heading, such as "F" or "no", answer none of the questions."""
-    return _BACKGROUND.fullmatch(_plain(heading)) is not None
+    """Whether a short heading names a weight, a group, a count or a fact about the row."""
+    words = [word.casefold() for word in _WORDS.findall(str(heading))]
+    if not 0 < len(words) <= 3 or "?" in str(heading):
+        return False
+    if len(words) > 1 and words[0] in ("n", "num", "number"):
+        return True
+    return any(map(_BACKGROUND.fullmatch, ["".join(words), *(w for w in words if len(w) > 1)]))
+
+
+def is_rating(heading: Any) -> bool:
+    return re.search(r"rating|stars|likert", _plain(heading)) is not None
 
 
 def is_total(heading: Any) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pymmgn.errors import InputError
-from pymmgn.io.infer.options import Options, counted, option, shown
+from pymmgn.io.infer.options import Options, Unclear, counted, option, shown
 from pymmgn.io.infer.ordering import arrange
 from pymmgn.observations.container import Observations
 from pymmgn.observations.labels import in_order, label_key
@@ -31,11 +31,13 @@ def _refuse_one_value(data: Observations) -> None:
     if (value := data.values.min()) != data.values.max():
         return
     only = ("yes" if value > 0 else "no") if data.is_binary else shown(value)
-    raise InputError(
+    raise Unclear(
         f"The data hold only one value: every observation is {only}, so there is nothing to "
         "tell apart. If only the yeses were recorded, use the positive-only method "
         "(PositiveOnlyCompletion, or --method positive-only). If a blank or a dash means no, "
-        f"name it with {option('no')}."
+        f"name it with {option('no')}.",
+        {"kind": "positive"},
+        {"no": [""]},
     )
 
 
@@ -122,12 +124,10 @@ def _symmetric(data: Observations) -> Observations:
     # Both directions of an edge must end up with one weight; the heavier is taken.
     if mirrored.weights is not None:
         mirrored = mirrored.take(np.argsort(-mirrored.weights, kind="stable"))
-    rows, columns, values, weights, _ = arrange(mirrored, "first", str)
-    loops = int(np.count_nonzero(rows == columns))
+    mirrored = arrange(mirrored, "first", str)
+    loops = int(np.count_nonzero(mirrored.rows == mirrored.columns))
     note = f"Network: undirected, {counted(len(labels), 'node')}, "
-    note += counted((len(rows) - loops) // 2, "edge")
+    note += counted((len(mirrored) - loops) // 2, "edge")
     note += f" and {counted(loops, 'loop')}" if loops else ""
     notes = data.notes if note in data.notes else (*data.notes, note)
-    return replace(
-        mirrored, rows=rows, columns=columns, values=values, weights=weights, notes=notes
-    )
+    return replace(mirrored, notes=notes, warnings=data.warnings)

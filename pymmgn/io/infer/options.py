@@ -1,19 +1,22 @@
 """What a user can say about a table, and how messages spell those options."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pymmgn import checks
 from pymmgn.errors import InputError
+from pymmgn.io.infer.words import meaning
 
 KINDS = ("auto", "binary", "numeric", "positive")
 
 _on_command_line = ContextVar("on_command_line", default=False)
+_command: ContextVar[Callable[[dict[str, Any]], str] | None] = ContextVar("command", default=None)
 
 
 class Unclear(InputError):
@@ -33,7 +36,9 @@ class Options:
     row: Any = None
     column: Any = None
     value: Any = None
+    items: Any = None
     ignore: Any = None
+    key: Any = None
     header: bool | None = None
     yes: Any = None
     no: Any = None
@@ -42,6 +47,11 @@ class Options:
     threshold: float | None = None
     duplicates: str = "error"
     undirected: bool = False
+    skip: int = 0
+    delimiter: str | None = None
+    encoding: str | None = None
+    comments: bool | None = None
+    member: str | None = None
     classes: tuple[Any, Any] | None = None
     allow_one_value: bool = False
 
@@ -65,8 +75,33 @@ class Options:
             raise InputError(
                 f"{option('undirected')} applies to positive-only data, such as a network's edges."
             )
-        for name in ("yes", "no", "missing", "ignore"):
+        checks.whole_number("skip", self.skip, minimum=0)
+        for name in ("yes", "no", "missing", "items", "ignore"):
             object.__setattr__(self, name, _as_tuple(getattr(self, name)))
+        if self.items == ():
+            raise InputError(f"{option('items')} names no column.")
+        if self.key is not None and (self.yes, self.no, self.threshold) != (None, None, None):
+            raise InputError(
+                f"{option('key')} says which answers are a yes, so leave out {option('yes')}, "
+                f"{option('no')} and {option('threshold')}."
+            )
+
+    @staticmethod
+    def meanings(words: Iterable[Any] | None) -> frozenset:
+        return frozenset(map(meaning, words or ()))
+
+    @cached_property
+    def named(self) -> frozenset:
+        """What the user, the key or an earlier fit calls an answer."""
+        key = self.key.values() if isinstance(self.key, Mapping) else self.key
+        words = [word for word in self.meanings(self.classes) if isinstance(word, str)]
+        key = () if isinstance(key, str) else key  # Not yet looked for in the table.
+        return self.meanings([*(self.yes or ()), *(self.no or ()), *(key or ()), *words])
+
+    @cached_property
+    def gaps(self) -> frozenset:
+        """What the user calls missing."""
+        return self.meanings(self.missing)
 
 
 def _as_tuple(given: Any) -> tuple | None:
@@ -77,13 +112,39 @@ def _as_tuple(given: Any) -> tuple | None:
 
 
 @contextmanager
-def command_line_spelling() -> Iterator[None]:
-    """Within this block, messages name options as flags."""
-    token = _on_command_line.set(True)
+def command_line_spelling(
+    command: Callable[[dict[str, Any]], str] | None = None,
+) -> Iterator[None]:
+    """Within this block, messages name options as flags.
+
+    `command` spells the command that is being run, with some of its options changed.
+    """
+    tokens = _on_command_line.set(True), _command.set(command)
     try:
         yield
     finally:
-        _on_command_line.reset(token)
+        _on_command_line.reset(tokens[0])
+        _command.reset(tokens[1])
+
+
+def command(source: str, options: Options, changes: dict[str, Any]) -> str:
+    """The whole command or call that reads `source` with `options`, which differ by `changes`."""
+    if (spell := _command.get()) is not None:
+        return spell(changes)
+    given = {f.name: x for f in fields(options) if (x := getattr(options, f.name)) is not f.default}
+    keywords = [
+        f"{name}={_source_of(value)}"
+        for name, value in given.items()
+        if (name, value) not in (("kind", "auto"), ("duplicates", "error"))
+        and name not in ("classes", "allow_one_value")
+    ]
+    return f"pymmgn.read({', '.join([source, *keywords])})"
+
+
+def _source_of(value: Any) -> str:
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_source_of, value))}]"
+    return repr(value.item() if isinstance(value, np.generic) else value)
 
 
 def option(name: str, value: Any = None) -> str:

@@ -1,12 +1,12 @@
 """Putting cells in column-major order, each once, in linear time."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
-from pymmgn.errors import InputError
-from pymmgn.io.infer.options import counted, option, shown
+from pymmgn.io.infer.options import Unclear, counted, option, shown
 from pymmgn.observations.container import Observations
 
 
@@ -21,10 +21,8 @@ def by_column(
     return cells.tocsr().tocsc()
 
 
-def arrange(
-    cells: Observations, duplicates: str, place: Callable[[int], str]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray | None, list[str]]:
-    """Rows, columns, values and weights of `cells`, whose order is arbitrary, and notes."""
+def arrange(cells: Observations, duplicates: str, place: Callable[[int], str]) -> Observations:
+    """`cells`, whose order is arbitrary, in order and each once."""
     matrix = by_column(cells.rows, cells.columns, cells.values, cells.shape)
     rows, values, starts = matrix.indices.astype(np.int32, copy=False), matrix.data, matrix.indptr
     del matrix
@@ -33,7 +31,7 @@ def arrange(
         weights = by_column(cells.rows, cells.columns, weights, cells.shape).data
     repeats = np.flatnonzero(rows[1:] == rows[:-1]) + 1
     repeats = repeats[starts[np.searchsorted(starts, repeats)] != repeats]
-    notes = []
+    notes, warnings = cells.notes, cells.warnings
     if len(repeats):
         conflicts = repeats[values[repeats] != values[repeats - 1]]
         if len(conflicts) and duplicates == "error":
@@ -42,7 +40,13 @@ def arrange(
         note = f"Repeats: {counted(len(repeats), 'repeated pair')} counted once"
         if len(conflicts):
             note += f"; where values differ ({len(conflicts):,}), the {duplicates} is kept"
-        notes.append(note)
+        notes += (note,)
+        if duplicates != "largest" and 5 * len(conflicts) > len(rows) > 30:
+            warnings += (
+                f"{len(conflicts):,} of {len(rows):,} answers differ from another for the same "
+                "pair. If a further column tells them apart, such as a session or a wave, make it "
+                "part of the labels.",
+            )
         dropped = repeats - 1 if duplicates == "last" else repeats
         keep = np.ones(len(rows), dtype=bool)
         keep[dropped] = False
@@ -50,21 +54,24 @@ def arrange(
         weights = None if weights is None else weights[keep]
         starts = starts - np.searchsorted(dropped, starts)
     columns = np.repeat(np.arange(cells.shape[1], dtype=np.int32), np.diff(starts))
-    return rows, columns, values, weights, notes
+    found = {"rows": rows, "columns": columns, "values": values, "weights": weights}
+    return replace(cells, **found, notes=notes, warnings=warnings)
 
 
 def _conflict(
     cells: Observations, row: int, column: int, count: int, place: Callable[[int], str]
-) -> InputError:
+) -> Unclear:
     same = np.flatnonzero((cells.rows == row) & (cells.columns == column))
     both = same[0], same[(cells.values[same] != cells.values[same[0]]).argmax()]
     said = [
         f"{shown(cells.classes[int(value > 0)] if cells.is_binary else value)} at {place(int(at))}"
         for at, value in zip(both, cells.values[list(both)], strict=True)
     ]
-    return InputError(
+    return Unclear(
         f"The pair ({shown(cells.row_labels[row])}, {shown(cells.column_labels[column])}) has "
         f"conflicting values: {said[0]} and {said[1]} ({counted(count, 'conflict')} in all). "
         f"Remove one, or say which to keep with {option('duplicates', 'first')} or "
-        f"{option('duplicates', 'last')}."
+        f"{option('duplicates', 'last')}.",
+        {"duplicates": "last"},
+        {"duplicates": "first"},
     )

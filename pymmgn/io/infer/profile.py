@@ -1,8 +1,9 @@
-"""What each column of a table holds: the evidence from which header and layout are decided."""
+"""What each column of a table holds: the evidence on which every guess rests."""
 
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from pymmgn.io.infer.coding import Coded
 from pymmgn.io.infer.options import Options
@@ -12,80 +13,88 @@ GAP, ANSWER, NUMBER, TEXT = range(4)
 
 
 def classify(words: np.ndarray, options: Options) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each word its class, its number or NaN, and whether it was named as a yes or a no."""
-    named = {meaning(word) for word in (options.yes or ()) + (options.no or ())}
-    named |= {m for m in map(meaning, options.classes or ()) if isinstance(m, str)}
-    gaps = (GAPS - named) | {meaning(word) for word in options.missing or ()}
+    """For each word its class, its number or NaN, and its meaning."""
     if words.dtype.kind == "f":
-        classes, numbers = np.where(np.isnan(words), GAP, NUMBER), words.astype(np.float64)
-        chosen = np.zeros(len(words), dtype=bool)
-    else:
-        meanings = [meaning(word) for word in words]
-        known = dict.fromkeys([*SIGNS, *named], ANSWER) | dict.fromkeys(gaps, GAP)
-        classes = np.array([known.get(m, TEXT) if isinstance(m, str) else NUMBER for m in meanings])
-        numbers = np.array([np.nan if isinstance(m, str) else m for m in meanings])
-        chosen = np.array([m in named for m in meanings], dtype=bool)
-    chosen |= np.isin(numbers, [m for m in named if isinstance(m, float)])
-    return classes.astype(np.int8), numbers, chosen
+        return np.where(np.isnan(words), GAP, NUMBER), words.astype(np.float64), words
+    meanings = [meaning(word) for word in words]
+    known = dict.fromkeys([*SIGNS, *options.named], ANSWER)
+    known |= dict.fromkeys((GAPS - options.named) | options.gaps, GAP)
+    classes = [known.get(m, TEXT) if isinstance(m, str) else NUMBER for m in meanings]
+    numbers = [np.nan if isinstance(m, str) else m for m in meanings]
+    return np.array(classes, np.int8), np.array(numbers), np.array(meanings, dtype=object)
 
 
 class Profile:
-    """Counts and ranges with one entry per column."""
+    """A tally with an entry for each word of each column, and from it counts for each column."""
 
     def __init__(self, cells: Coded, options: Options) -> None:
         self.codes, self.words = cells
         self.length, self.width = self.codes.shape
-        classes, numbers, named = classify(self.words, options)
-        self.classes, self.all_numbers = classes[self.codes], numbers[self.codes]
+        ordered = np.array(self.codes.T, order="C")
+        ordered.sort()
+        first = np.ones(ordered.shape, dtype=bool)
+        first[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
+        at = np.flatnonzero(first)
+        self.column, self.word = at // max(self.length, 1), ordered.ravel()[at]
+        self.times = np.diff(at, append=ordered.size)
+
+        classes, self._numbers, meanings = classify(self.words, options)
+        senses, self.meanings = pd.factorize(meanings, use_na_sentinel=False)
+        self.sense, self.kind = senses[self.word], classes[self.word]
         # A code for "missing", such as 99, is still a fine label, but no part of a scale.
-        declared = [m for m in map(meaning, options.missing or ()) if isinstance(m, float)]
-        on_scale = np.isfinite(numbers) & ~np.isin(numbers, declared)
-        self.numbers = np.where(on_scale, numbers, np.nan)[self.codes]
+        numbers, declared = self._numbers[self.word], self.means(options.gaps)
+        self.number = np.where(np.isfinite(numbers) & ~declared, numbers, np.nan)
+        self.present, self.is_named = (self.kind != GAP) & ~declared, self.means(options.named)
+        self.is_sign = (self.kind == ANSWER) | np.isin(self.number, (-1, 0, 1))
+
         self.gaps, self.answers, self.numeric, self.texts = (
-            (self.classes == kind).sum(axis=0) for kind in (GAP, ANSWER, NUMBER, TEXT)
+            self.count(self.kind == kind) for kind in (GAP, ANSWER, NUMBER, TEXT)
         )
-        self.filled = self.length - self.gaps
-        self.named = self.count(named)
-        self.blanks = self.count(self.words == "") if self.words.dtype == object else self.gaps
-        self.fractions = self.count(np.isfinite(numbers) & (numbers != np.round(numbers)))
-        #: Cells that are a yes or a no in some spelling, or a declared gap.
-        self.signs = self.answers + self.count(np.isin(numbers, [-1, 0, 1, *declared]))
-        self.low = np.fmin.reduce(self.numbers, axis=0, initial=np.nan)
-        self.high = np.fmax.reduce(self.numbers, axis=0, initial=np.nan)
+        self.filled, self.given = self.length - self.gaps, self.count(self.present)
+        self.distinct = self.count(True, once=True)
+        self.named, self.signs = self.count(self.is_named), self.count(self.is_sign)
+        self.blanks = self.count(self.means({""})) if self.words.dtype == object else self.gaps
+        self.fractions = self.count(np.abs(self.number - np.round(self.number)) > 0)
+        self.low, self.high = np.full((2, self.width), np.nan)
+        np.fmin.at(self.low, self.column, self.number)
+        np.fmax.at(self.high, self.column, self.number)
         self.is_text = (self.filled > 0) & (2 * self.texts >= self.filled)
         self.has_values = (self.filled > 0) & ~self.is_text
         #: Columns that look like seconds since 1970.
         self.clocks = self.has_values & (self.low >= 1e8) & (self.high < 3 * self.low)
-        self.is_binary = self.has_values & (self.signs + self.texts == self.filled)
+        self.is_binary = self.has_values & (self.signs + self.texts == self.given)
 
-    def count(self, chosen: np.ndarray) -> np.ndarray:
-        """How many cells of each column hold one of the chosen words."""
-        return chosen[self.codes].sum(axis=0)
+    def count(self, entries: np.ndarray | bool, once: bool = False) -> np.ndarray:
+        """How many cells of each column these entries stand for; or, `once`, how many words."""
+        weights = np.broadcast_to(entries, self.times.shape) if once else self.times * entries
+        return np.bincount(self.column, weights, self.width).astype(np.int64)
 
-    @cached_property
-    def distinct(self) -> np.ndarray:
-        ordered = np.sort(self.codes, axis=0)
-        return 1 + (ordered[1:] != ordered[:-1]).sum(axis=0)
+    def means(self, meanings: set | frozenset) -> np.ndarray:
+        """The entries that have one of these meanings."""
+        if not meanings:
+            return np.zeros(len(self.word), dtype=bool)
+        return pd.Index(self.meanings, dtype=self.meanings.dtype).isin(meanings)[self.sense]
+
+    def holders(self, columns: np.ndarray) -> np.ndarray:
+        """For each entry, how many of these columns hold its value."""
+        return np.bincount(self.sense, columns[self.column], len(self.meanings))[self.sense]
+
+    def numbers(self, columns: int | np.ndarray) -> np.ndarray:
+        return self._numbers[self.codes[:, columns]]
 
     def is_unique(self, j: int) -> bool:
         return bool(self.distinct[j] == self.length and not self.blanks[j])
 
-    def is_run(self, j: int) -> bool:
-        """Whether the column counts up from 0 or 1."""
-        column = self.all_numbers[:, j]
+    def counts_up(self, j: int) -> bool:
+        column = self.numbers(j)
         return bool(self.length > 2 and column[0] in (0, 1) and (np.diff(column) == 1).all())
 
-    def is_decimal_part(self, j: int) -> bool:
-        """Whether the column holds what follows the decimal mark in halves and quarters."""
-        column = self.all_numbers[:, j]
-        return bool(np.isin(column[~np.isnan(column)], (0, 5, 25, 50, 75)).all() and self.high[j])
-
-    def may_label(self, j: int) -> bool:
-        """Whether the column could hold the row or column labels of a long table."""
-        if self.is_text[j]:
-            return bool(2 * self.blanks[j] < self.length)
-        whole = not self.fractions[j] and not self.low[j] < 0
-        return bool(whole and 2 * self.answers[j] < self.filled[j] >= 0.9 * self.length)
+    @cached_property
+    def may_label(self) -> np.ndarray:
+        """The columns that could hold the row or column labels of a long table."""
+        whole = (self.fractions == 0) & ~(self.low < 0) & (2 * self.answers < self.filled)
+        full = self.filled >= 0.9 * self.length
+        return np.where(self.is_text, 2 * self.blanks < self.length, whole & full)
 
     def distinct_pairs(self, a: int, b: int) -> float:
         """The share of rows that do not repeat an earlier row's entries in two columns."""
@@ -94,7 +103,7 @@ class Profile:
 
     def pairs_avoid_repeats(self, a: int, b: int) -> bool:
         """Whether two columns repeat far fewer pairs than independent answers would."""
-        agree = [((np.bincount(self.codes[:, j]) / self.length) ** 2).sum() for j in (a, b)]
+        agree = [((self.times[self.column == j] / self.length) ** 2).sum() for j in (a, b)]
         chance = np.prod([max(share - 1 / self.length, 0) for share in agree]) * self.length**2 / 2
         return bool(chance > 7 and self.distinct_pairs(a, b) > 0.98)
 
@@ -104,8 +113,8 @@ class Profile:
             return True
         if self.is_binary[value]:
             both = self.distinct[value] > 1 or self.answers[value] or self.length > 5
-            return bool(both and 4 * self.signs[j] <= 3 * self.filled[j])
+            return bool(both and 4 * (self.given[j] - self.signs[j]) >= self.filled[j])
         if 4 * self.fractions[value] > self.length > 7 and not self.fractions[j]:
             return True
         top = max(abs(self.low[value]), abs(self.high[value]))
-        return bool(4 * np.count_nonzero(self.numbers[:, j] > 2 * top + 1) >= self.length)
+        return bool(4 * self.count(self.number > 2 * top + 1)[j] >= self.length)

@@ -1,4 +1,4 @@
-"""What was read as it stands, but is often a slip: lines for the summary."""
+"""What is odd about observations that were read as they stand: warnings, and lines of summary."""
 
 import re
 import unicodedata
@@ -6,13 +6,85 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
-from pymmgn.io.infer.options import counted, listed
+from pymmgn.io.infer.options import counted, listed, option, shown
 from pymmgn.observations.container import Observations
 from pymmgn.observations.labels import is_whole, label_key
 
 _MOST_LABELS = 200_000  # More than this were not typed.
+_ENOUGH = 30
 _PUNCTUATION = re.compile(r"[\s.,;*]+")
+
+
+def lone_side(data: Observations) -> str | None:
+    """The side, if any, whose labels are each seen about once, so that nothing can be learnt."""
+    (m, n), count = data.shape, len(data)
+    if min(m, n) == 1 or (count > 10 and max(m + n, max(m, n) / 0.9) > count):
+        return "row" if m >= n else "column"
+    return None
+
+
+def structure_warnings(data: Observations, long: bool) -> Iterator[str]:
+    if len(data) < _ENOUGH:
+        return
+    if long and (side := lone_side(data)):
+        name = getattr(data, f"{side}_labels").name
+        yield (
+            f"Nearly every {side} label{f' in {shown(name)}' if name else ''} is seen only once. "
+            f"If it is a time or a serial number, name the labels with {option(side)}."
+        )
+    elif max(data.shape) <= len(data):
+        yield from _groups(data)
+        yield from _copies(data)
+
+
+def _groups(data: Observations) -> Iterator[str]:
+    m, n = data.shape
+    if 2 * len(data) > m * n + m + n:
+        return
+    # If a few cells of each row link up nearly everything, the rest need no visit.
+    for step in sorted({max(1, len(data) // (6 * (m + n))), 1}, reverse=True):
+        rows, columns = data.rows[::step], data.columns[::step]
+        links = sp.coo_array((np.ones(len(rows), bool), (rows, columns + m)), shape=(m + n, m + n))
+        group = connected_components(links, directed=False)[1]
+        sizes = np.bincount(group[rows])
+        large = np.flatnonzero(sizes >= max(_ENOUGH / step, len(rows) / 50))
+        if len(large) < 2 and sizes.max() > 0.9 * len(rows):
+            return
+    if len(large) > 1:
+        one, other = (data.column_labels[(group[m:] == k).argmax()] for k in large[:2])
+        yield (
+            f"The table falls into {np.count_nonzero(sizes):,} separate groups of rows and columns "
+            f"that share no answer, such as those of the columns {shown(one)} and {shown(other)}. "
+            "Nothing connects them, so do not trust predictions from one group to another."
+        )
+
+
+def _copies(data: Observations) -> Iterator[str]:
+    starts = data.to_sparse().indptr
+    full = np.flatnonzero(np.diff(starts) >= _ENOUGH)
+    # Columns are compared in full only if some cells spread over them agree.
+    at = starts[full, None] + np.diff(starts)[full, None] * np.linspace(0, 0.999, _ENOUGH)
+    values = data.values[at := at.astype(np.int64)]
+    varied = (values != values[:, :1]).any(axis=1)
+    marks = pd.Series((values * (data.rows[at] + 1.0)) @ np.sqrt(np.arange(2, _ENOUGH + 2)))
+    seen: dict[bytes, int] = {}
+    copies = []
+    for j in full[varied & marks.round(3).duplicated(keep=False).to_numpy()].tolist():
+        cells = slice(starts[j], starts[j + 1])
+        values = data.values[cells]
+        telling = min((values > values.mean()).sum(), (values <= values.mean()).sum()) >= 10
+        if telling and (k := seen.setdefault(data.rows[cells].tobytes() + values.tobytes(), j)) < j:
+            copies.append((k, j))
+    # Votes along party lines agree too, so a few copies among many columns mean nothing.
+    if copies and (len(copies) >= 0.45 * varied.sum() or 2 * data.shape[1] <= data.shape[0]):
+        one, other = (shown(data.column_labels[j]) for j in copies[0])
+        yield (
+            f"{counted(len(copies), 'column')} repeat(s) another cell for cell, as {other} does "
+            f"{one}. Copies make the fit overconfident; leave them out with {option('ignore')}."
+        )
 
 
 def remarks(data: Observations) -> Iterator[str]:

@@ -2,7 +2,9 @@
 
 import os
 import re
-from collections.abc import Mapping
+import sys
+import warnings
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,16 +12,19 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from pymmgn.errors import InputError
+from pymmgn.errors import DataWarning, InputError
+from pymmgn.io.infer.advice import advised
 from pymmgn.io.infer.assembly import Labels, cell_weights, from_cells, numbered
 from pymmgn.io.infer.coding import Values, read_values
 from pymmgn.io.infer.frames import from_array, from_frame
 from pymmgn.io.infer.kinds import as_kind
-from pymmgn.io.infer.options import Options
+from pymmgn.io.infer.options import Options, Unclear
+from pymmgn.io.infer.remarks import structure_warnings
 from pymmgn.observations.container import Observations
 from pymmgn.observations.labels import encode, split_pairs
 
-_READING_OPTION = re.compile(r"\b(layout|row|value|yes|missing|duplicates|decimal)=")
+_READING_OPTION = re.compile(r"\b(layout|row|value|yes|missing|duplicates|decimal|ignore|items)=")
+_OF_READ = " These are options of pymmgn.read, which also takes a table in memory."
 
 
 def as_observations(
@@ -41,14 +46,56 @@ def as_observations(
         Those of `pymmgn.read` that do not concern files, and two for data that follow a fit:
         `allow_one_value=True`, and the fitted `classes`, to go with the fitted `threshold`.
     """
-    try:
-        return convert(data, y, Options(kind=kind, **options), weights)
-    except InputError as error:
-        if not _READING_OPTION.search(str(error)):
-            raise
-        raise InputError(
-            f"{error} These are options of pymmgn.read, which also takes a table in memory."
-        ) from None
+    chosen, data = Options(kind=kind, **options), in_memory(data)
+    if isinstance(data, Observations):
+        return convert(data, y, chosen, weights)  # Its warnings were given when it was read.
+
+    def attempt(options: Options) -> Observations:
+        try:
+            return reviewed(convert(data, y, options, weights), options)
+        except InputError as error:
+            remedies = getattr(error, "remedies", ()) if y is None else ()
+            raise Unclear(_pointing_to_read(str(error)), *remedies) from None
+
+    found = advised(attempt, chosen)
+    warn(map(_pointing_to_read, found.warnings))
+    return found
+
+
+def in_memory(data: Any) -> Any:
+    """`data` so that it can be read more than once; any kind of data frame as pandas has it."""
+    if isinstance(data, pd.DataFrame | pd.Series):  # A column may have any of the names below.
+        return data
+    if hasattr(data, "map_partitions"):  # Dask numbers the rows of each partition afresh.
+        frame = data.compute()
+        renumber = frame.index.name is None and frame.index.has_duplicates
+        return frame.reset_index(drop=True) if renumber else frame
+    data = data.collect() if hasattr(data, "collect_schema") and hasattr(data, "collect") else data
+    if hasattr(data, "to_pandas"):
+        return data.to_pandas()
+    return list(data) if hasattr(data, "__next__") else data
+
+
+def _pointing_to_read(message: str) -> str:
+    return message + _OF_READ * bool(_READING_OPTION.search(message))
+
+
+def reviewed(data: Observations, options: Options) -> Observations:
+    """`data` with the warnings about its structure, unless it only adds to a fit."""
+    if options.allow_one_value or options.kind == "positive":
+        return data
+    long = any(note.startswith("Layout: long") for note in data.notes)
+    found = dict.fromkeys([*data.warnings, *structure_warnings(data, long)])
+    return replace(data, warnings=tuple(found))
+
+
+def warn(sentences: Iterable[str]) -> None:
+    """Issue each as a `DataWarning`, at the line that called this package."""
+    for sentence in sentences:
+        frame, level = sys._getframe(), 1
+        while frame.f_back and frame.f_globals.get("__name__", "").startswith("pymmgn."):
+            frame, level = frame.f_back, level + 1
+        warnings.warn(sentence, DataWarning, stacklevel=level)
 
 
 def convert(data: Any, y: Any, options: Options, weights: Any = None) -> Observations:
@@ -69,15 +116,13 @@ def convert(data: Any, y: Any, options: Options, weights: Any = None) -> Observa
         cells = from_frame(data, options, weights)
     elif isinstance(data, pd.Series) and data.index.nlevels == 2:
         cells = _from_pairs(data.index.to_frame(index=False), data, options, weights)
-    elif hasattr(data, "to_pandas"):
-        cells = from_frame(data.to_pandas(), options, weights)
     else:
         cells = from_array(_matrix(data), options, weights)
     return as_kind(cells, options)
 
 
 def _matrix(data: Any) -> np.ndarray:
-    if hasattr(data, "__next__") or isinstance(data, set | frozenset):
+    if isinstance(data, set | frozenset):
         data = list(data)
     if not isinstance(data, np.ma.MaskedArray):
         try:

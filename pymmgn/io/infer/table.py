@@ -1,7 +1,10 @@
 """A rectangle of cells whose layout is not known yet, from a file or from a data frame."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from fnmatch import translate
 from itertools import takewhile
 from typing import Any, Protocol
 
@@ -25,6 +28,11 @@ class Table(Protocol):
 
     @property
     def shape(self) -> tuple[int, int]: ...
+
+    def rows(self, keep: slice | np.ndarray) -> "Table": ...
+
+    def cells(self, column: int) -> np.ndarray:
+        """One column as it stands."""
 
     def sample(self) -> Coded:
         """The first rows, enough to judge the columns by."""
@@ -68,6 +76,54 @@ def find_column(table: Table, asked: Any, name: str) -> int:
     )
 
 
+def find_columns(table: Table, asked: Iterable[Any], name: str) -> list[int]:
+    """The columns named by headings, numbers, ranges such as "q1:q20" and patterns such as "q*"."""
+    found: list[int] = []
+    names = [label_key(heading) for heading in table.names or ()] if asked else []
+    places = {heading: j for j, heading in enumerate(names)}
+    for one in asked:
+        if len(places) == len(names) and isinstance(one, str) and one in places:
+            found.append(places[one])
+            continue
+        try:
+            found.append(find_column(table, one, name))
+        except InputError:
+            if not (several := _range(table, one, name) or _matches(names, one)):
+                raise
+            found += several
+    return found
+
+
+def _range(table: Table, asked: Any, name: str) -> list[int]:
+    for mark in re.finditer("[:-]", asked) if isinstance(asked, str) else ():
+        with suppress(InputError):
+            ends = asked[: mark.start()], asked[mark.end() :]
+            first = find_column(table, ends[0], name) if mark.start() else 0
+            last = find_column(table, ends[1], name) if ends[1] else table.shape[1] - 1
+            if mark[0] == ":" or 0 < mark.start() < len(asked) - 1:
+                return list(range(min(first, last), max(first, last) + 1))
+    return []
+
+
+def _matches(names: list[str], asked: Any) -> list[int]:
+    """By a shell's pattern, or else by a regular expression."""
+    for pattern in (f"(?i){translate(asked)}", asked) if isinstance(asked, str) else (asked,):
+        with suppress(re.error, TypeError):
+            if found := [j for j, name in enumerate(names) if re.fullmatch(pattern, name)]:
+                return found
+    return []
+
+
+def reference(table: Table, column: int) -> Any:
+    """How an option names this column: by its heading if that is enough, else by its number."""
+    heading = table.names[column] if table.names else ""
+    if str(heading).isprintable() and heading not in ("", "none"):
+        with suppress(InputError):
+            if find_column(table, heading, "") == column:
+                return heading if isinstance(heading, str) else label_key(heading)
+    return column + 1
+
+
 def _sample_rows(width: int) -> int:
     return max(100, _SAMPLE_CELLS // max(width, 1))
 
@@ -89,6 +145,9 @@ class TextTable:
     def rows(self, keep: slice | np.ndarray, note: str | None = None) -> "TextTable":
         notes = self.notes if note is None else (*self.notes, note)
         return replace(self, codes=self.codes[keep], lines=self.lines[keep], notes=notes)
+
+    def cells(self, column: int) -> np.ndarray:
+        return self.words[self.codes[:, column]]
 
     def sample(self) -> Coded:
         codes = self.codes[: _sample_rows(self.shape[1])]
@@ -131,6 +190,13 @@ class FrameTable:
     @property
     def shape(self) -> tuple[int, int]:
         return self.frame.shape
+
+    def rows(self, keep: slice | np.ndarray) -> "FrameTable":
+        return replace(self, frame=self.frame.iloc[keep])
+
+    def cells(self, column: int) -> np.ndarray:
+        cells = self.frame.iloc[:, column].to_numpy(dtype=object)
+        return np.where(pd.isna(cells), "", cells)
 
     def sample(self) -> Coded:
         head = self.frame.iloc[: _sample_rows(self.shape[1])].copy(deep=False)

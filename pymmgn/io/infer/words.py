@@ -22,6 +22,9 @@ _ANSWERS = [
     ("right", "wrong"),
     ("pass", "fail"),
     ("like", "dislike"),
+    ("checked", "unchecked"),
+    ("selected", "not selected"),
+    ("mentioned", "not mentioned"),
     ("ja", "nein"),
     ("oui", "non"),
     ("sí", "no"),
@@ -35,8 +38,19 @@ SIGNS = {word: sign for pair in _ANSWERS for word, sign in zip(pair, (1, -1), st
 GAPS = frozenset(
     ["", "?", ".", "na", "n/a", "#n/a", "<na>", "nan", "null", "#null!", "none", "\\n"]
 ) | {"-", "--", "\N{EN DASH}", "\N{EM DASH}"}
+#: Numbers that surveys and tests use for "refused", "don't know" or "not reached".
+MISSING_CODES = [7, 8, 9, 66, 77, 88, 96, 97, 98, 99, 777, 888, 996, 997, 998, 999, 9998, 9999]
+MISSING_CODES += [-k for k in MISSING_CODES]
 
+_UNTICKED = re.compile(r"(not|no to:|nicht|non|pas|no) .+|un(ticked|selected)|off")
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+\.?|[0-9]*[.,][0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)")
+
+
+def is_unticked(found: float | str) -> bool:
+    """Whether a meaning is what survey tools write for a box that was not ticked."""
+    if isinstance(found, str):
+        return SIGNS.get(found) == -1 or _UNTICKED.fullmatch(found) is not None
+    return found == 0
 
 
 def meaning(cell: Any) -> float | str:

@@ -8,7 +8,15 @@ import numpy as np
 import pandas as pd
 
 from pymmgn.errors import InputError, require
-from pymmgn.io.infer.sources import as_observations
+from pymmgn.io.infer import headings
+from pymmgn.io.infer.advice import advised
+from pymmgn.io.infer.apply import checked_values
+from pymmgn.io.infer.assembly import from_cells, numbered
+from pymmgn.io.infer.kinds import as_kind
+from pymmgn.io.infer.options import Options, Unclear, option
+from pymmgn.io.infer.plan import Plan, make_plan
+from pymmgn.io.infer.sources import as_observations, warn
+from pymmgn.io.infer.table import FrameTable, column_names
 from pymmgn.methods.variational.blocks import Block, cut_rows
 from pymmgn.methods.variational.dask_blocks import DaskBlocks, current_client
 from pymmgn.methods.variational.layout import (
@@ -22,6 +30,8 @@ from pymmgn.observations import Observations, locate
 from pymmgn.observations.labels import in_order
 
 _NAMES = ["row", "column", "value", "weight"]
+_SAMPLED_PARTITIONS = 32
+_SAMPLED_CELLS = 300_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,28 +45,25 @@ def is_dask_frame(data: Any) -> bool:
     return type(data).__module__.startswith("dask") and hasattr(data, "map_partitions")
 
 
-def distribute(
-    frame: Any, kind: str, weights: Any = None, duplicates: str = "error", **coding: Any
-) -> ClusterObservations:
-    """Arrange a frame of row, column and value; `weights` may name a fourth column.
+def distribute(frame: Any, kind: str, weights: Any = None, **options: Any) -> ClusterObservations:
+    """Arrange a long or wide frame; `weights` may name one of a long frame's columns.
 
-    Only the distinct labels and values come to this process. `coding` goes to `as_observations`.
+    Only a sample, and the distinct labels and values, come to this process. `options` are those
+    of `pymmgn.read`.
     """
     dask, client = require("dask", "dask", "A fit on a cluster"), current_client()
-    if duplicates != "error":
+    chosen = Options(kind=kind, **options)
+    if chosen.duplicates != "error":
         raise InputError(
             "Partitions have no order, so a cluster cannot keep a first or last value."
         )
-    names = _columns(frame, weights)
-    frame = frame[names].rename(columns=dict(zip(names, _NAMES, strict=False)))
-    frame = frame.dropna(subset=["value"])
-    if weights is not None:
-        frame = frame[frame["weight"].fillna(-1) != 0]
-    (tally,) = client.gather(client.compute([_tally(frame["value"])]))
-    signs, header = _coding(tally, kind, coding)
-    frame = frame[frame["value"].isin(signs.index.tolist())]
-    tallies = client.gather(client.compute([_tally(frame[name]) for name in _NAMES[:2]]))
-    (row_labels, row_counts), (column_labels, column_counts) = map(_labels, tallies, names)
+    if weights is not None and not (isinstance(weights, str) and weights in frame.columns):
+        raise InputError("With a Dask DataFrame, sample_weight is the name of one of its columns.")
+    source = _Source(client, frame, weights)
+    header = advised(source.survey, chosen)
+    warn(header.warnings)
+    frame, signs, (row_counts, column_counts) = source.found
+    row_labels, column_labels = header.row_labels, header.column_labels
 
     transposed = len(column_labels) > len(row_labels)
     cuts = cut_rows(
@@ -78,47 +85,103 @@ def distribute(
     blocks = DaskBlocks(client, futures, min(len(row_labels), len(column_labels)))
     (totals,) = blocks.map(_totals, None, levels)[1]
     kept = np.arange(len(row_labels)), np.arange(len(column_labels))
-    nothing = np.empty(0, dtype=np.int32)
-    return ClusterObservations(
-        nothing, nothing, header.values[:0], row_labels, column_labels,
-        classes=header.classes, notes=header.notes, threshold=header.threshold,
-        levels=header.levels, layout=Layout(blocks, transposed, *kept, totals, levels),
-    )  # fmt: skip
+    layout = Layout(blocks, transposed, *kept, totals, levels)
+    return ClusterObservations(**vars(header), layout=layout)
 
 
-def _columns(frame: Any, weights: Any) -> list[Any]:
-    if weights is not None and not (isinstance(weights, str) and weights in frame.columns):
-        raise InputError("With a Dask DataFrame, sample_weight is the name of one of its columns.")
-    names = [name for name in getattr(frame, "columns", ()) if name != weights]
-    if set(_NAMES[:3]) <= set(names):
-        names = _NAMES[:3]
-    if len(names) != 3:
-        raise InputError(
-            f"A Dask DataFrame needs just a row, a column and a value, in that order, not {names}. "
-            "Select them (--row, --column and --value)."
+class _Source:
+    """A frame on a cluster, planned like any other table, from rows of many of its partitions."""
+
+    def __init__(self, client: Any, frame: Any, weights: str | None) -> None:
+        if not hasattr(frame, "columns"):
+            raise InputError("A Dask Series is not a table; give a Dask DataFrame.")
+        self.client, self.frame, self.weights = client, frame, weights
+        count = min(frame.npartitions, _SAMPLED_PARTITIONS)
+        spread = np.linspace(0, frame.npartitions - 1, count).astype(int).tolist()
+        rows = max(10, _SAMPLED_CELLS // (count * max(len(frame.columns), 1)))
+        heads = [part.head(rows) for part in frame.partitions[spread].to_delayed()]
+        sample = pd.concat(client.gather(client.compute(heads)), ignore_index=True)
+        sample = sample.drop(columns=[] if weights is None else [weights])
+        if not sample.size:
+            raise InputError("There are no observations in the partitions that were sampled.")
+        self.table = FrameTable(sample, list(sample.columns))
+
+    def survey(self, options: Options) -> Observations:
+        """Labels and coding, with no cells. `found` gets the long frame, its signs and counts."""
+        plan = self._plan(options)
+        frame, names, note = self._long(plan, options)
+        frame = frame.dropna(subset=["value"])
+        if self.weights is not None:
+            frame = frame[frame["weight"].fillna(-1) != 0]
+        signs, header = _coding(self._tallies(frame, "value")[0], options, names[2])
+        frame = frame[frame["value"].isin(signs.index.tolist())]
+        rows, columns = map(_labels, self._tallies(frame, "row", "column"), names)
+        self.found = frame, signs, (rows[1], columns[1])
+        return replace(
+            header.take(slice(0)),  # type: ignore[arg-type]
+            row_labels=rows[0],
+            column_labels=columns[0],
+            notes=(note, *header.notes),
+            warnings=(*plan.warnings, *header.warnings),
         )
-    return names if weights is None else [*names, weights]
+
+    def _plan(self, options: Options) -> Plan:
+        try:
+            return make_plan(self.table, options, indexed=self.frame.index.name is not None)
+        except Unclear:
+            if options.layout is not None or self.table.shape[1] != 3:
+                raise
+        return make_plan(self.table, replace(options, layout="long"))  # Too narrow for a cluster.
+
+    def _long(self, plan: Plan, options: Options) -> tuple[Any, list[Any], str]:
+        frame, table = self.frame, self.table
+        names = [table.frame.columns[j] for j in plan.used]
+        if options.key is not None or plan.answers.ticks or not plan.answers.columns:
+            raise InputError("A cluster takes answers as they stand: score them first.")
+        if plan.column is not None:
+            kept = names if self.weights is None else [*names, self.weights]
+            note = f"Layout: long; rows, columns and values from {column_names(table, plan.used)}"
+            return frame[kept].rename(columns=dict(zip(kept, _NAMES, strict=False))), names, note
+        if plan.row is None and frame.index.name is not None:
+            frame, names = frame.reset_index(), [frame.index.name, *names]
+        elif plan.row is None or self.weights is not None:
+            raise InputError(
+                "On a cluster, a wide table needs a column of row labels, and takes no weights. "
+                f"If it is long, give {option('layout', 'long')}."
+            )
+        frame = frame[names].rename(columns={names[0]: "row"})
+        frame = frame.melt("row", var_name="column", value_name="value")
+        note = f"Layout: wide; answers from {column_names(table, plan.answers.columns)}"
+        return frame, [names[0], None, ""], note
+
+    def _tallies(self, frame: Any, *names: str) -> list[pd.Series]:
+        tallies = [frame[name].value_counts(dropna=False, sort=False) for name in names]
+        return [tally[tally > 0] for tally in self.client.gather(self.client.compute(tallies))]
 
 
-def _tally(series: Any) -> Any:
-    return series.value_counts(dropna=False, sort=False)
-
-
-def _coding(tally: pd.Series, kind: str, coding: dict[str, Any]) -> tuple[pd.Series, Observations]:
+def _coding(tally: pd.Series, options: Options, name: Any) -> tuple[pd.Series, Observations]:
     """What each distinct value stands for, decided by the one input path."""
-    tally = tally[tally > 0]
-    pairs = np.column_stack([np.arange(len(tally)), np.zeros(len(tally), dtype=np.int64)])
-    values = pd.Series(tally.index)
-    header = as_observations(pairs, values, kind="auto", **coding)
-    if kind == "binary" and not header.is_binary:
-        counts = tally.to_numpy()[header.row_labels[header.rows]]
-        coding = coding | {"threshold": float(np.average(header.values, weights=counts))}
-    header = as_observations(pairs, values, kind=kind, **coding)
-    return pd.Series(header.values, tally.index[header.row_labels[header.rows]]), header
+    times, at = tally.to_numpy(np.int64), np.arange(len(tally), dtype=np.int32)
+
+    def place(_: int) -> str:
+        return "one of the partitions"
+
+    rated = headings.is_rating(name)
+    values = checked_values(pd.Series(tally.index), options, place, "long", False, rated, times)
+    header = from_cells(at, at * 0, values, numbered((len(at), 1)), options, place)
+    if (
+        options.kind == "binary"
+        and options.threshold is None
+        and len(header)
+        and not header.is_binary
+    ):
+        mean = np.average(header.values, weights=times[header.rows])
+        options = replace(options, threshold=float(mean))
+    header = as_kind(header, options)
+    return pd.Series(header.values, tally.index[header.rows]), header
 
 
 def _labels(tally: pd.Series, name: Any) -> tuple[pd.Index, np.ndarray]:
-    tally = tally[tally > 0]
     if tally.index.hasnans:
         raise InputError(f"Some labels in the column {name!r} are missing; fill them in.")
     positions, labels = in_order(pd.Index(tally.index.tolist()))
