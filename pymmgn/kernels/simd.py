@@ -14,11 +14,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic, register_model, type_callable
 from numpy.typing import DTypeLike
+
+from pymmgn.kernels import internals
+from pymmgn.kernels.internals import ir, lower_builtin, models
 
 Lanes = tuple[int, ...]
 
@@ -159,10 +160,10 @@ def prefetch(_: Any, array: Any, position: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         offset = context.cast(builder, args[1], position, types.intp)
         address = _address(context, builder, array, args[0], offset)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        to_read, keep, data = map(cgutils.int32_t, (0, 3, 1))
-        builder.call(function, [builder.bitcast(address, cgutils.voidptr_t), to_read, keep, data])
+        kind = ir.FunctionType(ir.VoidType(), [internals.voidptr_t, *[internals.int32_t] * 3])
+        function = internals.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        to_read, keep, data = map(internals.int32_t, (0, 3, 1))
+        builder.call(function, [builder.bitcast(address, internals.voidptr_t), to_read, keep, data])
 
     return types.none(array, position), build
 
@@ -173,7 +174,7 @@ def zeros(_: Any, like: Any, lanes: Any) -> Any:
     vector = Vector(like.dtype, len(lanes))
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return cgutils.get_null_value(context.get_value_type(vector))
+        return internals.get_null_value(context.get_value_type(vector))
 
     return vector(like, lanes), build
 
@@ -247,7 +248,7 @@ def polynomial(_: Any, series: Any, x: Any) -> Any:
         def fused(a: Any, b: Any, c: Any) -> Any:
             return builder.fadd(builder.fmul(a, b, flags=_FUSE), c, flags=_FUSE)
 
-        terms, square = cgutils.unpack_tuple(builder, args[0]), builder.fmul(args[1], args[1])
+        terms, square = internals.unpack_tuple(builder, args[0]), builder.fmul(args[1], args[1])
         even, odd = terms[-2:]
         for k in range(len(terms) - 4, -1, -2):
             even, odd = fused(even, square, terms[k]), fused(odd, square, terms[k + 1])
