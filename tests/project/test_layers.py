@@ -15,7 +15,8 @@ def imported_layers(path):
         if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "pymmgn":
             for alias in node.names:
                 name = f"{node.module}.{alias.name}".split(".")[1]
-                yield pymmgn._HOME.get(name, name).split(".")[0]
+                public = name in pymmgn.__all__
+                yield getattr(pymmgn, name).__module__.split(".")[1] if public else name
 
 
 def test_imports_point_down():
