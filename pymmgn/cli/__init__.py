@@ -9,11 +9,32 @@ import gc
 import os
 import sys
 from collections.abc import Sequence
+from copy import copy
 from importlib import import_module
+from typing import Any
 
 from pymmgn import __version__
 from pymmgn.cli import demo, fit, plot, predict, recommend, reproduce, verify
 from pymmgn.cli.messages import plain_messages, say
+
+
+class _CommandParser(argparse.ArgumentParser):
+    """Takes options between the positional arguments too, as in `recommend MODEL -k 2 ROW`."""
+
+    _within = False
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        if self._within:  # Before Python 3.13, the intermixed parser calls this method.
+            return super().parse_known_args(args, namespace)
+        # The plain parser goes first, as the other one mishandles a leading "--".
+        found, rest = super().parse_known_args(args, copy(namespace))
+        if not rest:
+            return found, rest
+        self._within = True
+        try:
+            return self.parse_known_intermixed_args(args, namespace)
+        finally:
+            self._within = False
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -22,13 +43,17 @@ def build_parser() -> argparse.ArgumentParser:
         description="Estimate the probability of a yes in every cell of a table with gaps.",
     )
     parser.add_argument("--version", action="version", version=f"pymmgn {__version__}")
-    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    subparsers = parser.add_subparsers(
+        title="commands", metavar="COMMAND", required=True, parser_class=_CommandParser
+    )
     for command in (demo, fit, predict, recommend, plot, verify, reproduce):
         command.add_parser(subparsers)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if hasattr(sys.stdout, "reconfigure"):  # A Windows code page lacks most characters.
+        sys.stdout.reconfigure(errors="backslashreplace")
     args = build_parser().parse_args(argv)
     try:
         if argv is None:  # The process is ours, not a caller's.

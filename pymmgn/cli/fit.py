@@ -98,6 +98,7 @@ def run(args: argparse.Namespace) -> int:
             model.fit(train)
             threshold = evaluation.yes_threshold(data, args.threshold)
             result |= {"held_out": len(test), **evaluation.held_out_scores(model, test, threshold)}
+            evaluation.keep_calibration(model, test, threshold)
     result |= {"rank": model.rank_, "iterations": model.n_iter_, "converged": model.converged_}
 
     tell(f"Fitted {type(model).__name__}: rank {model.rank_}, {model.n_iter_} iterations")

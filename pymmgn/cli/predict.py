@@ -1,6 +1,7 @@
 """`pymmgn predict`: write a model's estimates for chosen cells."""
 
 import argparse
+import warnings
 from typing import Any
 
 from pymmgn.cli.input_options import add_pair_options, read_input_pairs
@@ -22,27 +23,32 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    import warnings
-
-    from pymmgn.errors import InputError, UnseenLabelWarning
+    from pymmgn.errors import InputError
     from pymmgn.estimators.files import load
     from pymmgn.io.writers import write_csv
     from pymmgn.storage import check_destination
 
     if args.output not in (None, "-"):
         check_destination(args.output, sources=[args.model, args.pairs])
-    model: Any = load(args.model)
+    model = load(args.model)
     if args.interval is not None and not hasattr(model, "predict_interval"):
         raise InputError("--interval needs a model from --method variational or ordinal.")
     if args.pairs is None:
-        pairs = model.gaps()
+        parts = model.iter_gaps()
     else:
-        pairs = read_input_pairs(args.pairs, args, (model.row_labels_, model.column_labels_))
+        known = model.row_labels_, model.column_labels_
+        parts = iter([read_input_pairs(args.pairs, args, known)])
+    write_csv((_predictions(model, pairs, args.interval) for pairs in parts), args.output)
+    return 0
+
+
+def _predictions(model: Any, pairs: Any, interval: float | None) -> Any:
+    from pymmgn.errors import UnseenLabelWarning
+
     table = pairs.assign(**{model._estimate_name: model.estimate(pairs)})
     with warnings.catch_warnings(action="ignore", category=UnseenLabelWarning):  # Said just now.
-        if args.interval is not None:
-            table[["lower", "upper"]] = model.predict_interval(pairs, args.interval)
+        if interval is not None:
+            table[["lower", "upper"]] = model.predict_interval(pairs, interval)
         if hasattr(model, "levels_"):
             table[[f"probability_{level}" for level in model.classes_]] = model.predict_proba(pairs)
-    write_csv(table, args.output)
-    return 0
+    return table

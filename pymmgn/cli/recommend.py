@@ -3,6 +3,10 @@
 import argparse
 from typing import Any
 
+from pymmgn.cli.input_options import _several
+
+_LINES_AT_ONCE = 1 << 20
+
 
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
@@ -14,6 +18,9 @@ def add_parser(subparsers: Any) -> None:
     add("model", metavar="MODEL")
     add("rows", metavar="ROW", nargs="*", help="row labels (default: every row)")
     add("-k", "--top", type=int, default=10, metavar="K", help="columns per row (default: 10)")
+    add(
+        "--among", metavar="COLUMNS", action="extend", type=_several, help="choose among these only"
+    )
     add("--include-seen", action="store_true", help="also rank the columns that a row answered")
     add("-o", "--output", metavar="FILE", help="(default: standard output)")
     parser.set_defaults(run=run)
@@ -26,6 +33,14 @@ def run(args: argparse.Namespace) -> int:
 
     if args.output not in (None, "-"):
         check_destination(args.output, sources=[args.model])
-    model = load(args.model).set_params(verbose=True)
-    write_csv(model.recommend(args.rows or None, args.top, not args.include_seen), args.output)
+    model = load(args.model)
+    rows = args.rows or model.row_labels_
+    size = max(1, _LINES_AT_ONCE // max(1, min(args.top, len(model.column_labels_))))
+    among = args.among
+    model.set_params(verbose=len(rows) <= size)  # One bar, or none.
+    parts = (
+        model.recommend(rows[first : first + size], args.top, not args.include_seen, among=among)
+        for first in range(0, len(rows), size)
+    )
+    write_csv(parts, args.output)
     return 0

@@ -44,17 +44,16 @@ def hold_out(
 
 
 def held_out_scores(model: Any, test: Observations, threshold: float) -> dict[str, float]:
-    """The scores that suit the model. One with probabilities also gets its `calibration_`."""
+    """The scores that suit the model, which is left as it is."""
     if model._kind == "positive":
         return {"auc": model.score(test.pairs())}
-    estimate, signs = model.estimate(test.pairs()), np.where(test.values > threshold, 1, -1)
-    scores = {}
+    signs, scores = np.where(test.values > threshold, 1, -1), {}
     if model._kind == "numeric":
-        scores["rmse"] = float(np.sqrt(np.mean((estimate - test.values) ** 2)))
+        rating = model.estimate(test.pairs())
+        scores["rmse"] = float(np.sqrt(np.mean((rating - test.values) ** 2)))
         if not hasattr(model, "probability_above"):
-            return scores | {"accuracy": metrics.sign_accuracy(signs, estimate - threshold)}
-        estimate = model.probability_above(test.pairs(), threshold)
-    model.calibration_ = metrics.calibration_table(signs, estimate)
+            return scores | {"accuracy": metrics.sign_accuracy(signs, rating - threshold)}
+    estimate = _probability_of_yes(model, test, threshold)
     return scores | {
         "accuracy": metrics.sign_accuracy(signs, estimate - 0.5),
         "log_loss": metrics.log_loss(signs, estimate),
@@ -69,4 +68,19 @@ def calibrate(model: Any, data: Observations, threshold: float | None = None) ->
     if isinstance(model, BinaryCompletion) and not data.is_binary and model.threshold_ is None:
         raise InputError("The model was fitted to yes/no answers, but these data are ratings.")
     data = model._later_observations(data, None, None)
-    held_out_scores(model, data, yes_threshold(data, threshold))
+    keep_calibration(model, data, yes_threshold(data, threshold))
+
+
+def keep_calibration(model: Any, test: Observations, threshold: float) -> None:
+    """Set `calibration_` from held-out answers, if the model gives probabilities."""
+    if hasattr(model, "predict_proba"):
+        signs = np.where(test.values > threshold, 1, -1)
+        model.calibration_ = metrics.calibration_table(
+            signs, _probability_of_yes(model, test, threshold)
+        )
+
+
+def _probability_of_yes(model: Any, test: Observations, threshold: float) -> np.ndarray:
+    if model._kind == "numeric":
+        return model.probability_above(test.pairs(), threshold)
+    return model.estimate(test.pairs())

@@ -1,49 +1,60 @@
 """Writing tables that spreadsheets, and `read`, take as they were meant."""
 
-import io
+import re
 import sys
-from typing import IO, Any
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pymmgn.observations.labels import guarded
+from pymmgn.observations.labels import guarded, label_key
 from pymmgn.storage import PathLike, atomic_write
 
+# Python's `csv` leaves a carriage return unquoted, and what follows it would start a cell.
+_NEEDS_QUOTES = re.compile(r'[,;"\x00-\x1f\x85\u2028\u2029]')
+_LINES_AT_ONCE = 100_000
 
-def write_csv(frame: pd.DataFrame, path: PathLike | None = None) -> None:
-    """Write `frame` without its index as UTF-8 CSV; to standard output if `path` is None or "-".
 
+def write_csv(table: pd.DataFrame | Iterable[pd.DataFrame], path: PathLike | None = None) -> None:
+    """Write a table, or its parts as they come, as UTF-8 CSV without the index.
+
+    If `path` is None or "-", it goes to standard output. A file appears whole or not at all.
     Text that begins with =, +, - or @ gets an apostrophe in front, so that no spreadsheet runs
-    it. pymmgn's readers take the apostrophe off again. A file appears whole or not at all.
+    it. pymmgn's readers take the apostrophe off again.
     """
-    safe = pd.DataFrame({j: _guarded(frame.iloc[:, j]) for j in range(frame.shape[1])})
-    safe.columns = pd.Index([_guarded_cell(name) for name in frame.columns])
+    texts = _texts([table] if isinstance(table, pd.DataFrame) else table)
+    blocks = (text.encode(errors="backslashreplace") for text in texts)
     if path is not None and path != "-":
         with atomic_write(path) as file:
-            _write(safe, file)
+            file.writelines(blocks)
     elif hasattr(sys.stdout, "buffer"):
         sys.stdout.flush()
-        _write(safe, sys.stdout.buffer)  # UTF-8 whatever the locale, like the files.
+        for block in blocks:
+            sys.stdout.buffer.write(block)  # UTF-8 whatever the locale, like the files.
+        sys.stdout.buffer.flush()
     else:
-        safe.to_csv(sys.stdout, index=False, lineterminator="\n")
+        sys.stdout.writelines(texts)
 
 
-def _write(frame: pd.DataFrame, file: IO[bytes]) -> None:
-    step = 100_000
-    for start in range(0, max(len(frame), 1), step):
-        text = io.StringIO()
-        frame[start : start + step].to_csv(text, index=False, header=not start, lineterminator="\n")
-        file.write(text.getvalue().encode(errors="backslashreplace"))
-    file.flush()
+def _texts(parts: Iterable[pd.DataFrame]) -> Iterator[str]:
+    for number, part in enumerate(parts):
+        if not number:
+            yield ",".join(map(_cell, part.columns)) + "\n"
+        for start in range(0, len(part), _LINES_AT_ONCE):
+            columns = (_cells(c) for _, c in part.iloc[start : start + _LINES_AT_ONCE].items())
+            yield "\n".join(map(",".join, zip(*columns, strict=True))) + "\n"
 
 
-def _guarded_cell(cell: Any) -> Any:
-    return guarded(cell) if isinstance(cell, str) else cell
+def _cells(column: pd.Series) -> Iterable[str]:
+    if column.dtype == np.float64 and not column.hasnans:
+        return map(repr, column.tolist())
+    codes, distinct = pd.factorize(column.array)
+    return np.array([*map(_cell, distinct), ""], dtype=object)[codes].tolist()
 
 
-def _guarded(column: pd.Series) -> np.ndarray:
-    if column.dtype.kind in "biufmM":
-        return column.array
-    codes, distinct = pd.factorize(column)
-    return pd.Index([*map(_guarded_cell, distinct), ""], tupleize_cols=False).to_numpy()[codes]
+def _cell(value: Any) -> str:
+    if isinstance(value, int | float | np.number):
+        return str(value)
+    text = guarded(value if isinstance(value, str) else label_key(value))
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

@@ -4,6 +4,7 @@ import json
 import re
 import unicodedata
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from datetime import datetime, time
 from typing import Any
 
@@ -36,10 +37,13 @@ def label_key(label: Any) -> str:
         return unicodedata.normalize("NFC", label)
     if isinstance(label, float | np.floating) and float(label).is_integer():
         return str(int(label))
-    if isinstance(label, tuple):
-        return f"({', '.join(map(label_key, label))})"
-    if isinstance(label, datetime) and label.tzinfo is None and label.time() == time():
-        return label.date().isoformat()
+    if isinstance(label, tuple):  # Quotes keep ("a, b", "c") apart from ("a", "b, c").
+        keys = (f'"{key}"' if ", " in key else key for key in map(label_key, label))
+        return f"({', '.join(keys)})"
+    if isinstance(label, datetime | np.datetime64) and not pd.isna(label):
+        moment = pd.Timestamp(label)
+        midnight = moment.tzinfo is None and moment.time() == time() and not moment.nanosecond
+        return moment.date().isoformat() if midnight else str(moment)
     return str(label)
 
 
@@ -133,7 +137,11 @@ def locate(labels: pd.Index, asked: Any) -> np.ndarray:
     if labels.dtype.kind == "i" and isinstance(asked.dtype, np.dtype) and asked.dtype.kind == "i":
         return labels.get_indexer(np.asarray(asked, dtype=np.int64))
     codes, distinct = factorize(asked)
-    found = pd.Index(_keys(labels), dtype=object).get_indexer(_keys(distinct))
+    known = pd.Index(_keys(labels), dtype=object)
+    found = known.get_indexer(_keys(distinct))
+    for k in np.flatnonzero(found < 0) if distinct.dtype == object else ():
+        if isinstance(distinct[k], tuple):  # Model files of version 1 hold tuples as bare text.
+            found[k] = known.get_indexer([f"({', '.join(map(label_key, distinct[k]))})"])[0]
     return np.append(found, -1)[codes]
 
 
@@ -178,8 +186,8 @@ def _as_pair_table(pairs: Any) -> np.ndarray | pd.DataFrame:
         table = np.asarray(pairs, dtype=object)
     except ValueError:
         raise InputError("Pairs must be N x 2, a row label and a column label each.") from None
-    if table.ndim == 3 and table.shape[1] == 2 and isinstance(pairs, list):  # Labels are tuples.
-        return pd.DataFrame(pairs)
+    if table.ndim > 2 and table.shape[1] == 2 and isinstance(pairs, list | tuple):  # Of tuples.
+        return pd.DataFrame(list(pairs))
     return table.reshape(0, 2) if table.shape == (0,) else table
 
 
@@ -188,9 +196,29 @@ def pack_labels(labels: pd.Index) -> dict[str, np.ndarray]:
     packed = {"name": _as_json(labels.name)} if isinstance(labels.name, str) else {}
     if isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "biufmM":
         return packed | {"array": labels.to_numpy()}
-    plain = [x.item() if isinstance(x, np.number) else x for x in labels.tolist()]
-    plain = [x if isinstance(x, str | int | float) else label_key(x) for x in plain]
-    return packed | {"json": _as_json(plain)}
+    if isinstance(labels.dtype, pd.DatetimeTZDtype):
+        utc = labels.tz_convert(None).to_numpy()
+        with suppress(KeyError, TypeError, ValueError):  # A zone that its name does not restore.
+            if _zoned(utc, str(labels.tz)).astype(str).equals(labels.astype(str)):
+                return packed | {"array": utc, "zone": _as_json(str(labels.tz))}
+    return packed | {"json": _as_json(list(map(_plain, labels.tolist())))}
+
+
+def _zoned(utc: np.ndarray, zone: str) -> pd.Index:
+    return pd.DatetimeIndex(utc, tz="UTC").tz_convert(zone)
+
+
+def _plain(label: Any) -> Any:
+    if isinstance(label, tuple):
+        return list(map(_plain, label))
+    label = label.item() if isinstance(label, np.number) else label
+    return label if isinstance(label, str | int | float) else label_key(label)
+
+
+def _restored(plain: Any) -> Any:
+    if not isinstance(plain, list | str | int | float):
+        raise ValueError("not a list of labels")
+    return tuple(map(_restored, plain)) if isinstance(plain, list) else plain
 
 
 def _as_json(value: Any) -> np.ndarray:
@@ -201,14 +229,13 @@ def unpack_labels(packed: Mapping[str, np.ndarray]) -> pd.Index:
     """The inverse of `pack_labels`; an InputError if the arrays are not its work."""
     try:
         name = str(json.loads(packed["name"].tobytes())) if "name" in packed else None
+        if "zone" in packed:
+            return _distinct(_zoned(packed["array"], json.loads(packed["zone"].tobytes())), name)
         if "array" in packed:
             return _distinct(pd.Index(packed["array"]), name)
-        labels = json.loads(packed["json"].tobytes())
-        if not isinstance(labels, list) or not all(
-            isinstance(x, str | int | float) for x in labels
-        ):
+        if not isinstance(labels := json.loads(packed["json"].tobytes()), list):
             raise ValueError("not a list of labels")
-        return _distinct(pd.Index(labels), name)
+        return _distinct(pd.Index(list(map(_restored, labels)), tupleize_cols=False), name)
     except (KeyError, TypeError, ValueError, RecursionError, NotImplementedError) as error:
         raise InputError(f"The stored labels are damaged ({error}).") from None
 

@@ -1,10 +1,13 @@
 """The commands as a person uses them, against the library calls that they stand for."""
 
+import csv
 import io
 import json
+import pickle
 import shlex
 import subprocess
 import sys
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +16,8 @@ import pytest
 from matplotlib.image import imread
 
 import pymmgn
-from pymmgn.cli import main
+from pymmgn.cli import main, recommend
+from pymmgn.estimators.evaluation import held_out_scores
 
 pytestmark = pytest.mark.usefixtures("samples")
 
@@ -152,3 +156,84 @@ def test_movielens_by_the_papers_method(run, data_path):
     result = json.loads(run(f"fit '{path}' --method mmgn --test-fraction 0.05 --json").out)
     assert (result["observed"], result["positive"]) == (1_000_209, 348_971 + 226_310)
     assert result["accuracy"] >= 0.737
+
+
+ODD_LABELS = {
+    "control characters": ["note\r=1+1", "a\nb", "a\tb", "a\x1bb", "a\u2028b", "a;=b"],
+    "tuples": [("north", 1), ("north", 2), ("a, b", "c"), ("a", "b, c"), ("x", 1.5), ("y", 0)],
+    "nanoseconds": pd.date_range("2021-03-01", periods=6, freq="ns"),
+}
+
+
+@pytest.mark.parametrize("kind", ODD_LABELS)
+def test_labels_survive_from_a_fit_to_predictions_and_back(run, kind):
+    people = pd.Index(ODD_LABELS[kind], tupleize_cols=False)
+    rows, columns = np.nonzero(1 - np.eye(6))
+    pairs = pd.DataFrame({"row": people[rows], "column": [f"q{j}" for j in columns]})
+    model = pymmgn.OneBitCompletion().fit(pairs, np.random.default_rng(0).integers(0, 2, 30))
+    model.save("m")
+    assert pymmgn.load("m").row_labels_.tolist() == model.row_labels_.tolist()
+    run("predict m -o gaps.csv")
+    with open("gaps.csv", newline="", encoding="utf-8") as file:
+        records = list(csv.reader(file))
+    assert [len(record) for record in records] == [3] * 7
+    np.testing.assert_allclose([float(r[2]) for r in records[1:]], model.estimate(model.gaps()))
+    assert run("predict m gaps.csv -o again.csv").err == ""
+    assert Path("again.csv").read_bytes() == Path("gaps.csv").read_bytes()
+
+
+def test_options_may_stand_between_arguments(run):
+    run("fit answers.csv -o m")
+    assert run("predict m --interval .9 pairs.csv") == run("predict m pairs.csv --interval .9")
+    assert run("recommend m -k 2 p1 --include-seen p2") == run(
+        "recommend -k 2 --include-seen m p1 p2"
+    )
+    assert table(run("recommend m -k 1 -- -7").out)["row"].tolist() == ["'-7"]
+    assert table(run("recommend -k 1 -- m -x").out)["row"].tolist() == ["'-x"]
+
+
+def test_recommend_among_given_columns_in_blocks(run, monkeypatch):
+    run("fit answers.csv -o m")
+    monkeypatch.setattr(recommend, "_LINES_AT_ONCE", 50)
+    expected = pymmgn.load("m").recommend(None, 2, among=["q1", "q2", "q3"])
+    found = table(run("recommend m -k 2 --among q1,q2,q3").out)
+    pd.testing.assert_frame_equal(found, expected, check_dtype=False)
+
+
+def test_predicting_every_gap_takes_constant_memory(monkeypatch):
+    class Head(io.StringIO):
+        def write(self, text):
+            if len(text) > 100:
+                raise KeyboardInterrupt
+
+    def peak(side):
+        rows = np.repeat(np.arange(side), 3)
+        pairs = np.column_stack([rows, (rows + np.tile([0, 1, 5], side)) % side])
+        y = np.random.default_rng(0).integers(0, 2, len(pairs))
+        pymmgn.OneBitCompletion(0).fit(pairs, y).save("m")
+        tracemalloc.start()
+        try:
+            assert main(["predict", "m"]) == 130
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    monkeypatch.setattr(sys, "stdout", Head())
+    assert peak(3000) < 1.5 * peak(1000)
+
+
+def test_output_in_a_windows_code_page(monkeypatch):
+    frame = pd.read_csv("answers.csv").replace({"yes": "✓", "no": "✗"})
+    frame.to_csv("ticks.csv", index=False)
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(output := io.BytesIO(), "cp1252"))
+    assert main(["fit", "ticks.csv", "-o", "m"]) == 0
+    assert rb"\u2713" in output.getvalue()
+    assert set(pymmgn.load("m").classes_) == {"✓", "✗"}
+
+
+def test_scoring_leaves_the_model_as_it_was():
+    train, test = pymmgn.read("answers.csv").split(0.2, 0)
+    model = pymmgn.OneBitCompletion().fit(train)
+    before = pickle.dumps(model)
+    assert held_out_scores(model, test, 0.0)["accuracy"] > 0.6
+    assert pickle.dumps(model) == before

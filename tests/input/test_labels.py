@@ -75,7 +75,9 @@ def test_pairs_keep_the_type_of_each_side():
         pd.Index([1, "a", 2.5, 10**30]),
         pd.Index([("a", 1), ("a", 2)], tupleize_cols=False),
         pd.date_range("2020-01-01", periods=3),
-        pd.date_range("2020-01-01", periods=3, tz="UTC"),
+        pd.date_range("2020-01-01", periods=3, tz="Europe/Paris"),
+        pd.date_range("2020-01-01", periods=3, freq="ns"),
+        pd.Index([("a, b", "c"), ("a", "b, c"), ("a", (1, 2))], tupleize_cols=False),
     ],
 )
 def test_labels_survive_without_pickle(labels):
@@ -84,10 +86,14 @@ def test_labels_survive_without_pickle(labels):
     file.seek(0)
     restored = unpack_labels(dict(np.load(file, allow_pickle=False)))
     assert locate(restored, labels).tolist() == list(range(len(labels)))
-    assert restored.name == labels.name
+    assert (restored.name, restored.tolist()) == (labels.name, labels.tolist())
 
 
-@pytest.mark.parametrize("text", [b"{", b"{}", b"[[1]]", b'[1, "1"]'])
+def test_a_tuple_is_found_in_a_model_file_that_holds_it_as_text():
+    assert locate(pd.Index(["(a, 1)", "(Lee, A, 2)"]), [("Lee, A", 2), ("a", 1)]).tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("text", [b"{", b"{}", b"[null]", b'[1, "1"]'])
 def test_damaged_labels_are_refused(text):
     with pytest.raises(InputError, match="damaged"):
         unpack_labels({"json": np.frombuffer(text, dtype=np.uint8)})

@@ -15,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_QUOTED_OR_RETURN = re.compile(rb'(?<![^,;\t\r\n])("(?:[^"]|""){0,131072}+")|\r')
 _UTF8_LETTER = re.compile(rb"[\xc3-\xc5][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}")
 
@@ -42,9 +43,16 @@ def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
             raise _undecodable(content, getattr(error, "start", 0), encoding) from None
     content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")
     if b"\r" in content:
-        content = re.sub(rb"\r\r\n", b"\n", content).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        content = _with_line_feeds(content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n"))
     _check_line_length(content)
     return content, notes
+
+
+def _with_line_feeds(content: bytes) -> bytes:
+    """A lone carriage return ends a line, but where lines end in LF, one in quotes is text."""
+    if b"\n" in content and b"\r" in content and b'"' in content:
+        return _QUOTED_OR_RETURN.sub(lambda found: found[1] or b"\n", content)
+    return content.replace(b"\r", b"\n")
 
 
 def _marked(content: bytes) -> str | None:

@@ -24,7 +24,8 @@ def parse(block: bytes, delimiter: str, width: int, columns: Sequence[int]) -> p
     """The texts of `columns`, or None unless each line is `width` simple fields."""
     if len(mark := delimiter.encode()) > 1:
         block, mark = block.replace(mark, b"\x1f"), b"\x1f"
-    if b"\0" in block or (mark == b" " and b"\t" in block) or not _is_regular(block, mark, width):
+    surprises = b"\0\r\t" if mark == b" " else b"\0\r"
+    if any(byte in block for byte in surprises) or not _is_regular(block, mark, width):
         return None
     return pd.read_csv(
         io.BytesIO(block.replace(b'"', b"")),
