@@ -83,6 +83,7 @@ def _majorize(
             z[k] = np.float64(signs[k]) * scores[k] * inverse
         outside = locate(z[:size], pieces, slopes)
         pieces[size:] = OUTSIDE
+        slopes[size:] = 0.0  # A NaN left by the block before would spoil the sum.
         sums[first // _BLOCK % _BLOCK] += look_up(table, pieces[: -(-size // 4) * 4], slopes)
         if outside:
             count = 0

@@ -64,3 +64,9 @@ def test_targets_underflow_where_the_plain_formulas_do(link, last, zero):
 @pytest.mark.parametrize("link", [Logistic(), Probit()])
 def test_nan_is_passed_on(link):
     assert np.isnan(compiled(link, np.nan, 1, False)).all()
+
+
+@pytest.mark.parametrize("count", [1, 256, 257, 1023])
+def test_a_rounded_objective_that_overflows_is_infinite_at_any_length(count):
+    scores, noes = np.full(count, 50.0), np.full(count, -1, np.int8)
+    assert majorize(Probit(1.0), scores, noes, True) == np.inf
