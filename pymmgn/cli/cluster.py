@@ -4,21 +4,22 @@ import argparse
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
 
+from pymmgn.cli.input_options import command, input_options
 from pymmgn.errors import InputError, require
+from pymmgn.io.infer.options import command_line_spelling
 from pymmgn.methods.variational.cluster import distribute
 from pymmgn.observations import Observations
 
-_LOCAL_ONLY = ("test_fraction", "ignore", "member", "delimiter", "encoding", "header", "comments")
+_LOCAL_ONLY = ("test_fraction", "member", "delimiter", "encoding", "header", "comments", "skip")
 
 
 @contextmanager
 def read_on_cluster(args: argparse.Namespace, kind: str) -> Iterator[Observations]:
-    if args.method not in ("variational", "ordinal") or args.layout == "wide":
-        raise InputError("--scheduler works with long tables and --method variational or ordinal.")
+    if args.method not in ("variational", "ordinal"):
+        raise InputError("--scheduler works with --method variational or ordinal.")
     for name in _LOCAL_ONLY:
-        if getattr(args, name) is not None:
+        if getattr(args, name) != args.input_parser.get_default(name):
             raise InputError(f"--{name.replace('_', '-')} does not work with --scheduler.")
     distributed = require("distributed", "dask", "--scheduler")
     frames = require("dask.dataframe", "dask", "--scheduler")
@@ -31,18 +32,6 @@ def read_on_cluster(args: argparse.Namespace, kind: str) -> Iterator[Observation
             frame = frames.read_parquet(args.file)
         except (OSError, ValueError) as error:
             raise InputError(f"With --scheduler, {args.file} must be Parquet ({error}).") from None
-        chosen = [args.row, args.column, args.value]
-        if any(name is not None for name in chosen):
-            frame = frame[[_column(name, list(frame.columns)) for name in chosen]]
-        names = ("yes", "no", "missing", "threshold", "decimal", "duplicates")
-        data = distribute(frame, kind, **{name: getattr(args, name) for name in names})
-        where = f"Rows from {data.row_labels.name!r}, columns from {data.column_labels.name!r}"
-        yield replace(data, notes=(f"{where}, on {args.scheduler}", *data.notes))
-
-
-def _column(name: str | None, names: list[Any]) -> Any:
-    if name in names:
-        return name
-    if name is not None and name.isdecimal() and 1 <= int(name) <= len(names):
-        return names[int(name) - 1]
-    raise InputError(f"Give --row, --column and --value together, each one of {names}.")
+        with command_line_spelling(lambda changes: command(args, changes)):
+            data = distribute(frame, kind, **input_options(args))
+        yield replace(data, notes=(f"Format: Parquet, on {args.scheduler}", *data.notes))

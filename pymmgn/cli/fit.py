@@ -100,6 +100,7 @@ def run(args: argparse.Namespace) -> int:
             result |= {"held_out": len(test), **evaluation.held_out_scores(model, test, threshold)}
             evaluation.keep_calibration(model, test, threshold)
     result |= {"rank": model.rank_, "iterations": model.n_iter_, "converged": model.converged_}
+    result["warnings"] = list(data.warnings)
 
     tell(f"Fitted {type(model).__name__}: rank {model.rank_}, {model.n_iter_} iterations")
     if "held_out" in result:

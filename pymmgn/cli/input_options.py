@@ -24,7 +24,7 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
         "Separate several COLUMNS or VALUES with commas; COLUMNS may be ranges or patterns.",
     )
     add = group.add_argument
-    several: dict[str, Any] = {"action": "extend", "type": _several}
+    several: dict[str, Any] = {"action": "extend", "type": comma_separated}
     add("--layout", choices=("long", "wide"), help="one observation a line, or one row a line")
     _add_label_columns(group)
     add("--value", metavar="COLUMN", help="where a long table has its values")
@@ -71,7 +71,7 @@ def _add_file_options(group: Any) -> None:
     add("--member", metavar="NAME", help="the file in an archive, the sheet, or the variable")
 
 
-def _several(text: str) -> list[str]:
+def comma_separated(text: str) -> list[str]:
     return next(csv.reader([text.replace("\n", " ").replace("\r", " ")])) or [""]
 
 
@@ -105,7 +105,7 @@ def command(args: argparse.Namespace, changes: dict[str, Any]) -> str:
             continue
         if not isinstance(value, list | tuple):
             texts = [str(value)]
-        elif action.type is _several:
+        elif action.type is comma_separated:
             csv.writer(line := io.StringIO(), lineterminator="").writerow(value)
             texts = ["" if list(value) == [""] else line.getvalue()]
         else:

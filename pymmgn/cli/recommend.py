@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from pymmgn.cli.input_options import _several
+from pymmgn.cli.input_options import comma_separated
 
 _LINES_AT_ONCE = 1 << 20
 
@@ -19,7 +19,11 @@ def add_parser(subparsers: Any) -> None:
     add("rows", metavar="ROW", nargs="*", help="row labels (default: every row)")
     add("-k", "--top", type=int, default=10, metavar="K", help="columns per row (default: 10)")
     add(
-        "--among", metavar="COLUMNS", action="extend", type=_several, help="choose among these only"
+        "--among",
+        metavar="COLUMNS",
+        action="extend",
+        type=comma_separated,
+        help="choose among these",,
     )
     add("--include-seen", action="store_true", help="also rank the columns that a row answered")
     add("-o", "--output", metavar="FILE", help="(default: standard output)")

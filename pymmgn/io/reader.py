@@ -18,8 +18,7 @@ from pymmgn.io.formats import pajek
 from pymmgn.io.formats.decoding import as_utf8
 from pymmgn.io.formats.delimited import split
 from pymmgn.io.formats.dialect import NAMES, sniff
-from pymmgn.io.formats.unpacking import _read as read_bytes
-from pymmgn.io.formats.unpacking import source_name
+from pymmgn.io.formats.unpacking import read_bytes, source_name
 from pymmgn.io.infer.advice import advised
 from pymmgn.io.infer.apply import apply, read_table
 from pymmgn.io.infer.assembly import numbered

@@ -136,11 +136,9 @@ def test_calibration_uses_new_answers(run):
         ("demo -o plot.txt", ".png"),
     ],
 )
-def test_a_mistake_gets_one_line_and_changes_no_file(run, samples, command, message):
+def test_a_mistake_gets_a_message_and_changes_no_file(run, samples, command, message):
     before = {path: path.read_bytes() for path in samples.iterdir()}
-    last = run(command, 1).err.splitlines()[-1]
-    assert last.startswith("pymmgn: error: ")
-    assert message in last
+    assert message in run(command, 1).err.partition("pymmgn: error: ")[2]
     assert {path: path.read_bytes() for path in samples.iterdir()} == before
 
 
@@ -237,3 +235,13 @@ def test_scoring_leaves_the_model_as_it_was():
     before = pickle.dumps(model)
     assert held_out_scores(model, test, 0.0)["accuracy"] > 0.6
     assert pickle.dumps(model) == before
+
+
+def test_json_lists_the_warnings_that_standard_error_shows(run):
+    assert json.loads(run("fit answers.csv --json").out)["warnings"] == []
+    wide = pd.read_csv("answers.csv").pivot(index="person", columns="question", values="answer")
+    wide.assign(smoker=["yes", "no"] * 40).to_csv("wide.csv")
+    output = run("fit wide.csv --json")
+    (warning,) = json.loads(output.out)["warnings"]
+    assert "smoker" in warning
+    assert warning in output.err

@@ -52,7 +52,8 @@ def test_links_resolve(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
 
 
-def test_the_readme_lists_every_page_and_the_reference_every_name():
+def test_every_page_is_linked_and_the_reference_has_every_name():
     readme, reference = (ROOT / "README.md").read_text(), (ROOT / "docs/api.md").read_text()
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    linked = readme + "".join(page.read_text() for page in PAGES[1:])
+    assert [p.name for p in PAGES[1:] if not re.search(rf"[(/]{p.name}[)#]", linked)] == []
     assert [name for name in pymmgn.__all__ if f"`{name}" not in reference] == []

@@ -62,11 +62,6 @@ def open_source(source: Any, member: str | None = None, named: Iterable = ()) ->
     return _guarded(*found, Source(content, packed, member, tuple(named)))
 
 
-def parse(content: bytes, member: str | None) -> Loaded | None:
-    found = _recognise(content)
-    return None if found is None else _guarded(*found, Source(content, len(content), member))
-
-
 def _recognise(content: bytes) -> tuple[str, _Reader] | None:
     head = content[:4096]
     for pattern, what in _REFUSED.items():

@@ -24,7 +24,7 @@ from pymmgn.io.formats.dialect import (
     lines_of,
     records,
 )
-from pymmgn.io.infer.options import counted, option, shown
+from pymmgn.io.infer.options import Unclear, counted, option, shown
 from pymmgn.io.infer.table import TextTable
 
 _BATCH_CELLS = 1500  # Small enough to stay in the cache and out of the garbage collector's way.
@@ -188,10 +188,12 @@ class _Sieve:
     def finish(self, rows: int) -> list[str]:
         if 0 < 2 * len(self.doubtful) < rows:
             line, label = self.doubtful[0]
-            raise InputError(
+            raise Unclear(
                 f"Line {line} begins with {shown(label)}, which could be a label or a line that "
                 f"was commented out. Give {option('comments', False)} to read such lines, or "
-                f"{option('comments', True)} to skip them."
+                f"{option('comments', True)} to skip them.",
+                {"comments": False},
+                {"comments": True},
             )
         notes = [f"Skipped: {counted(self.skipped, 'comment line')}"] if self.skipped else []
         if self.dialect.title:

@@ -13,7 +13,7 @@ from typing import IO, Any
 
 from pymmgn import checks
 from pymmgn.errors import InputError
-from pymmgn.io.infer.options import listed, option
+from pymmgn.io.infer.options import Unclear, listed, option
 
 MAX_BYTES = 4 << 30
 MAX_RATIO = 500  # Unpacked to packed size. Real tables stay below 100 or so.
@@ -37,7 +37,7 @@ def unpack(source: Any, member: str | None = None) -> tuple[bytes, int, str | No
     Formats are told by their first bytes, so a wrong or missing extension does no harm. Every
     layer is measured against the file as it was given, as ratios multiply.
     """
-    content = _read(source)
+    content = read_bytes(source)
     packed = len(content)
     try:
         for _ in range(3):
@@ -62,12 +62,7 @@ def unpack(source: Any, member: str | None = None) -> tuple[bytes, int, str | No
     return content, packed, member
 
 
-def load(source: Any, member: str | None = None) -> tuple[bytes, str | None]:
-    content, _, member = unpack(source, member)
-    return content, member
-
-
-def _read(source: Any) -> bytes:
+def read_bytes(source: Any) -> bytes:
     try:
         if hasattr(source, "read"):
             return _drain(source)
@@ -148,4 +143,7 @@ def choose_member(names: list[str], likely: list[str], member: str | None, noun:
     if member is None and not likely:
         raise InputError(f"It holds no {noun} with a table in it.")
     problem = f"There is no {noun} {member!r}" if member else f"It holds more than one {noun}"
-    raise InputError(f"{problem}. Choose with {option('member')} from {listed(names, 20)}.")
+    raise Unclear(
+        f"{problem}. Choose with {option('member')} from {listed(names, 20)}.",
+        *({"member": name} for name in likely[:5]),
+    )
