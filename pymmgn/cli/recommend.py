@@ -23,7 +23,7 @@ def add_parser(subparsers: Any) -> None:
         metavar="COLUMNS",
         action="extend",
         type=comma_separated,
-        help="choose among these",,
+        help="choose among these",
     )
     add("--include-seen", action="store_true", help="also rank the columns that a row answered")
     add("-o", "--output", metavar="FILE", help="(default: standard output)")
