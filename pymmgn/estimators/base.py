@@ -1,7 +1,7 @@
 """What every completion model shares: labels, whole-table predictions, and saving."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from pymmgn import checks
 from pymmgn.errors import InputError, UnseenLabelWarning
-from pymmgn.estimators.state import Spec, write_model
+from pymmgn.estimators.state import Spec, bring_up_to_date, write_model
 from pymmgn.factors import principal_axes
 from pymmgn.io.infer.sources import as_observations
 from pymmgn.kernels.cells import cell_scores
@@ -59,6 +59,8 @@ class Completion(BaseEstimator):
         "n_iter_": int,
         "converged_": bool,
     }
+    # For each of those that format version 1 and its pickles lack, the value to give it.
+    _added: ClassVar[dict[str, Callable[[Any], Any]]] = {}
 
     U_: np.ndarray
     V_: np.ndarray
@@ -97,10 +99,12 @@ class Completion(BaseEstimator):
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit to a table `X`, or to N x 2 pairs of labels `X` and their values `y`."""
-        data = self._observations(X, y, sample_weight)
+        return self._fit_whole(self._observations(X, y, sample_weight), self._fit)
+
+    def _fit_whole(self, data: Observations, solve: Callable[[Observations], None]) -> Self:
         before = dict(vars(self))
         try:
-            self._fit(data)
+            solve(data)
         except BaseException:  # A failed refit leaves the earlier model whole.
             self.__dict__ = before
             raise
@@ -281,6 +285,10 @@ class Completion(BaseEstimator):
         top = np.sort(np.argpartition(cost, k - 1, axis=1)[:, :k], axis=1)
         top = np.take_along_axis(top, np.take_along_axis(cost, top, 1).argsort(kind="stable"), 1)
         return np.where(np.take_along_axis(cost, top, 1) < np.inf, top, -1)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        bring_up_to_date(self)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "row_labels_")

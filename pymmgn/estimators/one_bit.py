@@ -7,7 +7,7 @@ from pymmgn.estimators.binary import BinaryCompletion
 from pymmgn.estimators.variational import VariationalCompletion
 from pymmgn.links import make_link
 from pymmgn.methods.variational.layout import Layout
-from pymmgn.methods.variational.likelihood import FAMILIES, predictive_score
+from pymmgn.methods.variational.likelihood import FAMILIES
 from pymmgn.observations import Observations
 
 _MARGIN = 1e-12  # No amount of data makes an answer certain.
@@ -27,6 +27,9 @@ class OneBitCompletion(BinaryCompletion, VariationalCompletion):
     link : "logistic" or "probit"
     use_pattern : bool
         Let which cells a row or column has, as well as their answers, inform its prior.
+    use_neighbours : bool
+        Correct the probabilities by the residuals of similar rows and linked columns, if that
+        predicts hidden answers better. Large and sparse tables go without.
     tol : float, optional
         Stop when three sweeps gain on average less than this share of the bound, and dropping
         the weakest factor does not raise it. The default rises from 1e-5 on small data, where
@@ -50,6 +53,7 @@ class OneBitCompletion(BinaryCompletion, VariationalCompletion):
         *,
         link: str = "logistic",
         use_pattern: bool = True,
+        use_neighbours: bool = True,
         tol: float | None = None,
         max_iter: int = 500,
         threshold: float | None = None,
@@ -60,6 +64,7 @@ class OneBitCompletion(BinaryCompletion, VariationalCompletion):
         self.max_rank = max_rank
         self.link = link
         self.use_pattern = use_pattern
+        self.use_neighbours = use_neighbours
         self.tol = tol
         self.max_iter = max_iter
         self.threshold = threshold
@@ -74,11 +79,11 @@ class OneBitCompletion(BinaryCompletion, VariationalCompletion):
         self._keep_coding(data)
 
     def _scores(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        return predictive_score(self._family(), *self._posterior().at_cells(rows, columns))
+        return self._averaged(*self._moments(rows, columns))
 
     def _rank_rows(self, rows: np.ndarray) -> np.ndarray:
-        return predictive_score(self._family(), *self._posterior().at_rows(rows))
+        return self._averaged(*self._moments(rows))
 
     def _from_score(self, score: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        probability = make_link(self.link).cdf(predictive_score(self._family(), score, variance))
+        probability = make_link(self.link).cdf(self._averaged(score, variance))
         return np.clip(probability, _MARGIN, 1 - _MARGIN)

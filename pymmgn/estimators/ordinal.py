@@ -9,11 +9,12 @@ from sklearn.base import ClassifierMixin
 
 from pymmgn import checks
 from pymmgn.errors import InputError
+from pymmgn.estimators.scorers import asked_by_a_scikit_learn_metric
 from pymmgn.estimators.state import Spec
 from pymmgn.estimators.variational import VariationalCompletion
 from pymmgn.io.infer.sources import as_observations
 from pymmgn.methods.variational.layout import Layout
-from pymmgn.methods.variational.likelihood import ORDINAL, predictive_score
+from pymmgn.methods.variational.likelihood import ORDINAL
 from pymmgn.observations import Observations
 
 
@@ -41,6 +42,7 @@ class OrdinalCompletion(ClassifierMixin, VariationalCompletion):
         max_rank: int | str = "auto",
         *,
         use_pattern: bool = True,
+        use_neighbours: bool = True,
         tol: float | None = None,
         max_iter: int = 500,
         warm_start: bool = False,
@@ -49,6 +51,7 @@ class OrdinalCompletion(ClassifierMixin, VariationalCompletion):
     ) -> None:
         self.max_rank = max_rank
         self.use_pattern = use_pattern
+        self.use_neighbours = use_neighbours
         self.tol = tol
         self.max_iter = max_iter
         self.warm_start = warm_start
@@ -57,36 +60,59 @@ class OrdinalCompletion(ClassifierMixin, VariationalCompletion):
 
     @property
     def classes_(self) -> np.ndarray:
+        """The levels, in the order of the columns of `predict_proba`."""
+        return self._spellings()[self._column_order()]
+
+    def _column_order(self) -> np.ndarray:
+        levels = self._spellings()
+        return np.argsort(levels) if asked_by_a_scikit_learn_metric() else np.arange(len(levels))
+
+    def _spellings(self) -> np.ndarray:
         if self.categories_ is not None:
             return np.array(self.categories_)[self.levels_.astype(np.intp)]
         return self.levels_ if (self.levels_ % 1).any() else self.levels_.astype(np.int64)
 
     def predict_proba(self, pairs: Any) -> np.ndarray:
-        """The probability of each level, in the order of `classes_`."""
-        positions = self._positions(pairs)
-        mean, variance = self._posterior().at_cells(*positions)
-        z = predictive_score(ORDINAL, self.thresholds_ - mean[:, None], variance[:, None])
+        """The probability of each level, in the order of `classes_`.
+
+        That is from the lowest level to the highest. scikit-learn's own scorers, which take named
+        levels to be in alphabetical order, are given them so. If you call one of its metrics
+        yourself, sort the columns by `numpy.argsort(model.classes_)` first.
+
+        Parameters
+        ----------
+        pairs : N x 2 labels
+
+        Returns
+        -------
+        array, N x levels
+        """
+        return self._probabilities(*self._positions(pairs))[:, self._column_order()]
+
+    def _probabilities(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        mean, variance = self._moments(rows, columns)
+        z = self._averaged(self.thresholds_ - mean[:, None], variance[:, None])
         z = np.pad(z, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
         # F(b) - F(a) as a product, which keeps its digits in both tails.
         return special.expit(z[:, 1:]) * special.expit(-z[:, :-1]) * -np.expm1(-np.diff(z))
 
     def predict(self, pairs: Any) -> np.ndarray:
         """The likeliest level of each pair. For the mean, see `expected_rating`."""
-        likeliest = self.predict_proba(pairs).argmax(axis=1)
-        return self.classes_[likeliest]
+        likeliest = self._probabilities(*self._positions(pairs)).argmax(axis=1)
+        return self._spellings()[likeliest]
 
     def expected_rating(self, pairs: Any) -> np.ndarray:
         return self._estimate(*self._positions(pairs))
 
     def probability_above(self, pairs: Any, threshold: float) -> np.ndarray:
         """The probability that each pair's rating is above `threshold`."""
-        probabilities = self.predict_proba(pairs)
+        probabilities = self._probabilities(*self._positions(pairs))
         return probabilities @ (self.levels_ > checks.finite_number("threshold", threshold))
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """The share of answers at their likeliest level, on pairs and ratings or on a table."""
         data = self._later_observations(X, y, sample_weight)
-        likeliest = self.levels_[self.predict_proba(data.pairs()).argmax(axis=1)]
+        likeliest = self.levels_[self._probabilities(*self._positions(data.pairs())).argmax(axis=1)]
         return float(np.average(likeliest == data.values, weights=data.weights))
 
     def _family(self) -> int:
@@ -98,6 +124,15 @@ class OrdinalCompletion(ClassifierMixin, VariationalCompletion):
     def _keep_levels(self, data: Observations, layout: Layout) -> None:
         self.levels_: np.ndarray = np.asarray(layout.levels)
         self.categories_ = data.levels
+
+    def _codes(self, data: Observations) -> np.ndarray:
+        values = data.values if data.weights is None else data.values[data.weights > 0]
+        if self.categories_ is not None and len(new := np.setdiff1d(values, self.levels_)):
+            raise InputError(
+                f"The answer {self.categories_[int(new[0])]!r} is not one of the fitted levels, "
+                f"{', '.join(map(repr, self._spellings().tolist()))}: nobody gave it in the fit."
+            )
+        return super()._codes(data)
 
     def _later_observations(self, X: Any, y: Any, sample_weight: Any) -> Observations:
         categories = getattr(self, "categories_", None)
@@ -116,7 +151,6 @@ class OrdinalCompletion(ClassifierMixin, VariationalCompletion):
 
     def _from_score(self, score: np.ndarray, variance: np.ndarray) -> np.ndarray:
         rating = np.full(score.shape, self.levels_[0])
-        scale = predictive_score(ORDINAL, np.ones(1), variance)
         for gap, threshold in zip(np.diff(self.levels_), self.thresholds_, strict=True):
-            rating += gap * special.expit((score - threshold) * scale)
+            rating += gap * special.expit(self._averaged(score - threshold, variance))
         return rating

@@ -1,5 +1,6 @@
 """Between a fitted estimator and the header and arrays of a model file."""
 
+import inspect
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ from pymmgn.observations import pack_labels, unpack_labels
 from pymmgn.storage import PathLike, write_archive
 
 # How an attribute is stored. A string names the axes of a numeric array: "m" and "n" count the
-# rows and columns, digits are themselves, and any other name must have one length throughout the
-# model. A type, or a union of types, stands for a plain value, which goes in the header.
+# rows and columns, "cells" the observed cells, digits are themselves, and any other name must have
+# one length throughout the model. A type, or a union of types, stands for a plain value, which
+# goes in the header.
 Spec = Any
 
 _SIDES = {"m": "row_labels", "n": "column_labels"}
@@ -40,7 +42,10 @@ def restore_model(kind: type, header: dict[str, Any], arrays: dict[str, np.ndarr
         packed = {k.partition("/")[2]: v for k, v in arrays.items() if k.startswith(f"{side}/")}
         setattr(model, f"{side}_", labels := unpack_labels(packed))
         lengths[axis] = len(labels)
+    later = _inherited(kind, "_added") if header["format_version"] == 1 else {}
     for name, spec in _specs(kind).items():
+        if name in later:
+            continue
         if isinstance(spec, str):
             value = _checked_array(name, arrays[name], spec.split(), lengths)
         elif not isinstance(value := _decode(header["values"][name]), spec):
@@ -54,12 +59,30 @@ def restore_model(kind: type, header: dict[str, Any], arrays: dict[str, np.ndarr
         raise ValueError("the matrix is empty")
     model.seen_ = sp.csc_array((np.ones(len(rows), dtype=bool), rows, starts), shape=shape)
     model.seen_.check_format()
+    if lengths.get("cells", len(rows)) != len(rows):
+        raise ValueError("the answers do not match the observed cells")
+    bring_up_to_date(model)
     return model
 
 
+def bring_up_to_date(model: Any) -> None:
+    """Give a model from an earlier release the parameters and attributes added since."""
+    for name, parameter in inspect.signature(type(model)).parameters.items():
+        if not hasattr(model, name) and parameter.default is not parameter.empty:
+            setattr(model, name, parameter.default)
+    if hasattr(model, "seen_"):
+        for name, default in _inherited(type(model), "_added").items():
+            if name not in vars(model):
+                setattr(model, name, default(model))
+
+
 def _specs(kind: type) -> dict[str, Spec]:
+    return _inherited(kind, "_stored")
+
+
+def _inherited(kind: type, table: str) -> dict[str, Any]:
     ancestors = reversed(kind.__mro__)
-    return {k: v for ancestor in ancestors for k, v in vars(ancestor).get("_stored", {}).items()}
+    return {k: v for ancestor in ancestors for k, v in vars(ancestor).get(table, {}).items()}
 
 
 def _checked_array(

@@ -1,6 +1,7 @@
 """What `OneBitCompletion` and `OrdinalCompletion` share: the fit, uncertainty, and new rows."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
@@ -14,11 +15,13 @@ from pymmgn import checks
 from pymmgn.errors import ConvergenceWarning, InputError, UnseenLabelWarning
 from pymmgn.estimators.base import Completion
 from pymmgn.estimators.state import Spec
-from pymmgn.methods.variational import cluster, foldin
+from pymmgn.methods import neighbours
+from pymmgn.methods.variational import cluster, foldin, structure
+from pymmgn.methods.variational.average import predictive_score, rough_score
 from pymmgn.methods.variational.fit import Fit, Settings, Start, default_tolerance, fit
 from pymmgn.methods.variational.gaussians import Gaussians
 from pymmgn.methods.variational.layout import Layout, arrange, as_block, coded, without_weightless
-from pymmgn.methods.variational.likelihood import Likelihood
+from pymmgn.methods.variational.likelihood import PROBIT, Likelihood
 from pymmgn.methods.variational.predict import Posterior
 from pymmgn.methods.variational.state import State
 from pymmgn.observations import Observations, locate
@@ -61,10 +64,33 @@ class VariationalCompletion(Completion):
         "thresholds_": "thresholds",
         "explained_deviance_": "k",
         "offset_deviance_": float,
+        "answer_codes_": "cells",
+        "row_groups_": "m",
+        "column_groups_": "n",
+        "absorbed_variance_": float,
+        "exact_average_": bool,
+        "shift_": float,
+        "neighbour_weights_": "terms",
+        "neighbour_answers_": "fitted_m fitted_n",
+        "neighbour_slopes_": "fitted_m fitted_n",
+        "neighbour_curvatures_": "fitted_m fitted_n",
+    }
+    _added: ClassVar[dict[str, Callable[[Any], Any]]] = {
+        "answer_codes_": lambda model: np.zeros(model.seen_.nnz, np.int8),
+        "row_groups_": lambda model: np.full(len(model.row_labels_), -1, np.int32),
+        "column_groups_": lambda model: np.full(len(model.column_labels_), -1, np.int32),
+        "absorbed_variance_": lambda _: 0.0,
+        "exact_average_": lambda _: False,
+        "shift_": lambda _: 0.0,
+        "neighbour_weights_": lambda _: neighbours.OFF.weights,
+        "neighbour_answers_": lambda _: neighbours.OFF.answers,
+        "neighbour_slopes_": lambda _: neighbours.OFF.slopes,
+        "neighbour_curvatures_": lambda _: neighbours.OFF.curvatures,
     }
 
     max_rank: int | str
     use_pattern: bool
+    use_neighbours: bool
     tol: float | None
     max_iter: int
     warm_start: bool
@@ -90,6 +116,21 @@ class VariationalCompletion(Completion):
         """The `estimate` of a cell whose score is normal."""
         raise NotImplementedError
 
+    def _averaged(self, score: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """The score whose link is the mean of the link over a normal score."""
+        average = predictive_score if self.exact_average_ else rough_score
+        return average(self._family(), score, variance - self.absorbed_variance_)
+
+    @property
+    def observed_(self) -> sp.csc_array:
+        """The answers, as their levels counted from 1. A no is 1 and a yes 2."""
+        seen = self.seen_
+        known = sp.csc_array((self.answer_codes_, seen.indices, seen.indptr), seen.shape)
+        if not self.answer_codes_.all():
+            known = known.copy()
+            known.eliminate_zeros()
+        return known
+
     @property
     def row_offsets_(self) -> np.ndarray:
         return self.row_means_[:, 0].astype(np.float64)
@@ -105,7 +146,7 @@ class VariationalCompletion(Completion):
         """
         reach = special.ndtri((1 + checks.fraction("level", level)) / 2)
         positions = self._positions(pairs)
-        mean, variance = self._posterior().at_cells(*positions)
+        mean, variance = self._moments(*positions)
         ends = mean[:, None] + np.outer(np.sqrt(variance), [-reach, reach])
         return self._from_score(ends, np.zeros_like(ends))
 
@@ -142,14 +183,19 @@ class VariationalCompletion(Completion):
         observed = places[np.unique(data.rows)]
         means[observed], covs[observed] = folded.means, folded.covs
         source[places] = m + np.arange(len(places))
-        seen = sp.vstack([self.seen_, data.to_sparse(np.ones(len(data), dtype=bool))], "csr")
+        old = sp.csc_array(
+            (self.answer_codes_ + 1, self.seen_.indices, self.seen_.indptr), self.seen_.shape
+        )
+        seen = sp.vstack([old, data.to_sparse(self._codes(data) + 1)], "csr")
 
         self.row_means_, self.row_covariances_, self.U_ = means, covs, means[:, 1:].astype(float)
         added = data.row_labels[fresh].rename(self.row_labels_.name)
         self.row_labels_ = self.row_labels_.append(added) if len(added) else self.row_labels_
         # A model from a cluster knows none of its cells; a partial record would mislead.
         shape = len(source), seen.shape[1]
-        self.seen_ = sp.csc_array(seen[source] if self.seen_.nnz else shape, dtype=bool)
+        seen = sp.csc_array(seen[source] if self.seen_.nnz else shape, dtype=np.int8)
+        self.seen_, self.answer_codes_ = seen.astype(bool), seen.data - 1
+        self.row_groups_ = np.append(self.row_groups_, np.full(fresh.sum(), -1, np.int32))
         return self
 
     def _in_fitted_columns(self, data: Observations) -> Observations:
@@ -182,7 +228,7 @@ class VariationalCompletion(Completion):
             max_rank = max_rank and checks.rank(max_rank, data.shape, "max_rank")
         max_iter = checks.whole_number("max_iter", self.max_iter)
         family, rng = self._family(), checks.generator(self.random_state)
-        layout = getattr(data, "layout", None) or arrange(data)
+        layout = getattr(data, "layout", None) or arrange(structure.sharing_weight(data))
         tol = default_tolerance(layout) if self.tol is None else self.tol
         tol = checks.positive_number("tol", tol, or_zero=True)
         with progress_bar(self.verbose, "Fitting", " sweeps") as bar:
@@ -197,6 +243,9 @@ class VariationalCompletion(Completion):
             result = fit(layout, settings, self._warm_start(data, layout, max_rank))
         self._keep(result, layout, data.shape)
         self._keep_levels(data, layout)
+        self.row_groups_, self.column_groups_ = structure.groups(data)
+        self.answer_codes_ = self._codes(data)
+        self._fit_neighbours(data)
         if not result.converged:
             warnings.warn(
                 f"{type(self).__name__} stopped at its limit of {max_iter} sweeps while the bound "
@@ -238,7 +287,8 @@ class VariationalCompletion(Completion):
         self.U_, self.V_ = (
             side[:, 1:].astype(float) for side in (self.row_means_, self.column_means_)
         )
-        self.thresholds_ = result.thresholds
+        self.thresholds_, self.absorbed_variance_ = result.thresholds, result.absorbed_variance
+        self.exact_average_, self.shift_ = True, 0.0
         self.offset_deviance_, self.explained_deviance_ = (
             float(result.explained[0]),
             result.explained[1:],
@@ -260,11 +310,66 @@ class VariationalCompletion(Completion):
             self.unseen_covariances_,
         )
 
+    def _codes(self, data: Observations) -> np.ndarray:
+        """Each answer's level counted from 1, and 0 if it has no weight."""
+        counted = slice(None) if data.weights is None else data.weights > 0
+        codes = np.zeros(len(data), np.int8)
+        codes[counted] = np.maximum(coded(data.values[counted], self._levels()), 0) + 1
+        return codes
+
+    def _fit_neighbours(self, data: Observations) -> None:
+        found, local = neighbours.OFF, not isinstance(data, cluster.ClusterObservations)
+        if self.use_neighbours and local and neighbours.affordable(data.shape, len(data)):
+            data = without_weightless(data)
+            answers = data.to_sparse(self._codes(data))
+            moments = self._posterior().at_cells(data.rows, data.columns)
+            probit = self._family() == PROBIT
+            found = neighbours.fit(answers, *moments, self.thresholds_, probit, data.weights)
+        for name, array in found._asdict().items():
+            setattr(self, f"neighbour_{name}_", array)
+
+    def _neighbours(self) -> neighbours.Neighbours:
+        names = neighbours.Neighbours._fields
+        return neighbours.Neighbours(*(getattr(self, f"neighbour_{name}_") for name in names))
+
+    def _moments(
+        self, rows: np.ndarray, columns: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and variance of the score at those cells, or in every column of those rows."""
+        if columns is None:
+            mean, variance = self._posterior().at_rows(rows)
+            rows, columns = rows[:, None], np.arange(mean.shape[1])
+        else:
+            mean, variance = self._posterior().at_cells(rows, columns)
+        if (apart := self._apart(rows, columns)).any():
+            i, j = (side[apart] for side in np.broadcast_arrays(rows, columns))
+            mean[apart] = self.row_offsets_[i] + self.column_offsets_[j]
+            variance[apart] = self._posterior().at_cells(i, np.full(len(j), -1))[1]
+        return self._corrected(rows, columns, mean, variance), variance
+
+    def _apart(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Which cells join two groups that share no answer, and whose factors are unrelated."""
+        if self.column_groups_.max() < 1:
+            return np.zeros(1, dtype=bool)
+        own = np.where(rows < 0, -1, self.row_groups_[rows])
+        other = np.where(columns < 0, -1, self.column_groups_[columns])
+        return (own != other) & (own >= 0) & (other >= 0)
+
+    def _corrected(
+        self, rows: np.ndarray, columns: np.ndarray, mean: np.ndarray, variance: np.ndarray
+    ) -> np.ndarray:
+        """The mean score, with the neighbours' correction and the shift of `recalibrate`."""
+        state, probit = self._neighbours(), self._family() == PROBIT
+        if len(state.weights):
+            answers = self.observed_
+            mean = neighbours.corrected(state, answers, rows, columns, mean, variance, probit)
+        return mean + self.shift_
+
     def _estimate(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        return self._from_score(*self._posterior().at_cells(rows, columns))
+        return self._from_score(*self._moments(rows, columns))
 
     def _estimate_rows(self, rows: np.ndarray) -> np.ndarray:
-        return self._from_score(*self._posterior().at_rows(rows))
+        return self._from_score(*self._moments(rows))
 
     def _check_state(self) -> None:
         size, levels = self.row_means_.shape[1], self._levels()
@@ -274,6 +379,10 @@ class VariationalCompletion(Completion):
             or len(self.thresholds_) != (1 if levels is None else len(levels) - 1)
         ):
             raise ValueError("the posterior does not fit the rank or the levels")
+        codes, top = self.answer_codes_, len(self.thresholds_) + 1
+        if codes.dtype != np.int8 or ((codes < 0) | (codes > top)).any():
+            raise ValueError("an answer is not one of the levels")
+        self._neighbours().check(self.seen_.shape)
         super()._check_state()
 
     def factors(self) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -12,6 +12,8 @@ from pymmgn.methods.variational.columns import MOMENTUM, ColumnStepper
 from pymmgn.methods.variational.state import Model, State
 
 _WINDOW = 3
+# A weak factor shows only once the strong ones are in place, so the first sweeps drop none.
+_GRACE = 5
 # Factor strengths. Below the first, a factor is dropped; below the second, it is dropped unless it
 # is growing; above the third, never.
 _DEAD, _DYING, _SURE = 1e-4, 0.005, 0.75
@@ -44,6 +46,7 @@ class Ascent:
         while len(self.history) < max_iter:
             before, now = self._strengths[: self.state.rank], factor_strengths(self.state)
             alive, self._strengths = (now > _DYING) | (now > np.maximum(before, _DEAD)), now
+            alive |= len(self.history) < _GRACE
             stuck = not self._advance(int(np.flatnonzero(alive).max(initial=-1)) + 1)
             gains = np.diff(self.history[-_WINDOW - 1 :])
             size = max(-self.state.bound, _LEAST_SIZE)

@@ -3,6 +3,10 @@
 For each answer these kernels give the expectation; its derivative `g` in the mean; and `w`, minus
 twice its derivative in the variance. Both are exact derivatives of the quadrature sum, so a step
 built from them goes uphill on the very objective that is reported.
+
+The score's variance has a part `a` from the row and a part `b` from the column. Given the answer
+their errors have a negative correlation `-rho`, which leaves the variance `a + b - 2 rho sqrt(a b)`
+and costs their mutual information. The best `rho` has `rho / (1 - rho^2) = w sqrt(a b)`.
 """
 
 import math
@@ -46,9 +50,13 @@ _ZERO, _ONE, _LOG2E = float32(0), float32(1), float32(1 / math.log(2))
 _ROUNDER = float32(1.5 * 2**23 + 127)  # Leaves a whole number, plus the bias, in the low bits.
 _FAR = float32(40)  # Cutting the odds off at exp(-40) keeps their products from being subnormal.
 
+# The cap on `w^2 a b`, which keeps `_LOG1P` in its range. A converged fit stays below it.
+_MOST_COUPLING = float32(2)
+
 # The rows of the `work` array. Its length is a multiple of `PADDING`, as is every loop's here.
-MEAN, SQUARE, WEIGHT, G, W, VALUE, _DEVIATION, _ARGUMENT, _SHARE, G_UPPER, W_UPPER = range(11)
-WORK_ROWS = 11
+MEAN, ROW_VARIANCE, COLUMN_VARIANCE, WEIGHT, G, W, W_ROW, W_COLUMN, G_UPPER, W_UPPER = range(10)
+_VALUE, _DEVIATION, _ARGUMENT, _SHARE = range(10, 14)
+WORK_ROWS = 14
 PADDING = 16
 
 
@@ -112,8 +120,26 @@ def work_for(starts: ndarray) -> ndarray:
 
 
 @inner
+def _couple(
+    count: int, a: ndarray, b: ndarray, w: ndarray, s: ndarray, value: ndarray, slope: ndarray
+) -> None:
+    """The score's deviation `s`, minus the mutual information, and `slope = rho / sqrt(a b)`."""
+    half, two = float32(0.5), float32(2)
+    for p in range(count):
+        both = max(a[p] * b[p], float32(1e-20))
+        bend = min(w[p], math.sqrt(_MOST_COUPLING / both))
+        odds = math.sqrt(half * half + bend * bend * both) - half  # Of rho^2.
+        slope[p] = bend / (_ONE + odds)
+        s[p] = math.sqrt(max(a[p] + b[p] - two * slope[p] * both, _ZERO) + VARIANCE_FLOOR)
+        value[p] = -half * odds * polynomial(_LOG1P, odds)
+
+
+@inner
 def expected(cuts: ndarray | None, probit: bool | None, y: ndarray, work: ndarray) -> float:
-    """From the `MEAN`, `SQUARE` and `WEIGHT` of `work`, fill `G` and `W` and return the sum.
+    """From the `MEAN`, the variances and `WEIGHT` of `work`, fill `G` and `W` and return the sum.
+
+    The correlations come from the `W` that was there, so a second call improves on them. `W_ROW`
+    and `W_COLUMN` are minus twice the derivatives in the two parts of the variance.
 
     `y` holds signs, or with `cuts`, levels from 0, with level `l` between `cuts[l]` and
     `cuts[l + 1]`. Its log-probability is `log F(t - lower) + log F(upper - t)`, plus a constant
@@ -122,10 +148,12 @@ def expected(cuts: ndarray | None, probit: bool | None, y: ndarray, work: ndarra
     The first two arguments are None where they do not apply, so that each family compiles alone.
     """
     count = -(-len(y) // PADDING) * PADDING
-    mean, square, weight, g, w = work[MEAN], work[SQUARE], work[WEIGHT], work[G], work[W]
-    value, s, z, share = work[VALUE], work[_DEVIATION], work[_ARGUMENT], work[_SHARE]
-    for p in range(count):
-        s[p] = math.sqrt(max(square[p] - mean[p] * mean[p], _ZERO) + VARIANCE_FLOOR)
+    mean, weight, g, w = work[MEAN], work[WEIGHT], work[G], work[W]
+    value, s, z, share = work[_VALUE], work[_DEVIATION], work[_ARGUMENT], work[_SHARE]
+    of_row, of_column = work[ROW_VARIANCE], work[COLUMN_VARIANCE]
+    w_row, w_column = work[W_ROW], work[W_COLUMN]
+    _couple(count, of_row, of_column, w, s, value, w_row)
+    for p in range(len(y), count):
         value[p] = z[p] = share[p] = _ZERO
     if cuts is not None:
         g_upper, w_upper, top = work[G_UPPER], work[W_UPPER], len(cuts) - 2
@@ -147,6 +175,10 @@ def expected(cuts: ndarray | None, probit: bool | None, y: ndarray, work: ndarra
             _probit_terms(count, z, s, share, value, g, w)
         for p in range(len(y)):
             g[p] *= float32(y[p])
+    for p in range(count):
+        w_column[p] = w[p] * max(_ONE - w_row[p] * of_row[p], _ZERO)
+    for p in range(count):
+        w_row[p] = w[p] * max(_ONE - w_row[p] * of_column[p], _ZERO)
     a = b = c = d = 0.0
     for p in range(0, count, 4):
         a, b, c, d = a + value[p], b + value[p + 1], c + value[p + 2], d + value[p + 3]

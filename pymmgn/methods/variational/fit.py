@@ -20,8 +20,9 @@ from pymmgn.methods.variational.prior import Prior
 from pymmgn.methods.variational.start import find_features, starting_columns
 from pymmgn.methods.variational.state import Model, State
 
-# Ratings say more than signs do, and support more factors. 14 factors fill whole vectors.
-_FIRST_RANK = {"signs": 14, "levels": 22}
+# Ratings say more than signs do, and support more factors. These ranks fill whole vectors; the
+# second of each pair is for data so large that the time of a sweep matters.
+_FIRST_RANKS, _LARGE = {"signs": (14, 11), "levels": (22, 18)}, 500_000
 _LARGEST_AUTOMATIC_RANK = 126
 # If even the weakest factor is this strong after so many sweeps, start again with twice as many.
 _CROWDED, _CROWDED_AFTER = 0.5, 10
@@ -60,6 +61,7 @@ class Fit:
     unseen: Gaussians
     row_prior: RowPrior
     thresholds: np.ndarray
+    absorbed_variance: float
     explained: np.ndarray
     history: np.ndarray
     converged: bool
@@ -71,7 +73,8 @@ def default_tolerance(layout: Layout) -> float:
 
 def fit(layout: Layout, settings: Settings, start: Start | None = None) -> Fit:
     blocks = layout.blocks
-    first = _FIRST_RANK["signs" if layout.levels is None else "levels"]
+    large = int(blocks.row_counts.sum() > _LARGE)
+    first = _FIRST_RANKS["signs" if layout.levels is None else "levels"][large]
     largest = _LARGEST_AUTOMATIC_RANK if settings.max_rank is None else settings.max_rank
     largest = min(largest, len(blocks.column_counts) - 1)
     rank = min(first, largest) if settings.max_rank is None else largest
@@ -158,6 +161,7 @@ def _finish(ascent: Ascent, transposed: bool, converged: bool) -> Fit:
         unseen,
         RowPrior.of(priors[0], signs, embedding, counts),
         state.likelihood.thresholds,
+        state.absorbed_variance,
         np.diff(nested, prepend=null) / -null,
         np.array(ascent.history),
         converged,
@@ -176,7 +180,7 @@ def _check_memory(layout: Layout, rank: int) -> None:
     local = isinstance(blocks, LocalBlocks)
     running = min(thread_count(), len(cut_rows(blocks.row_counts, columns)) - 1) if local else 0
     checks.memory(
-        rows * ((4 if local else 2) * posterior + 600) + columns * (9 + 2 * running) * posterior,
+        rows * ((4 if local else 2) * posterior + 600) + columns * (12 + 4 * running) * posterior,
         f"A fit of {rows:,} x {columns:,} with {rank} factors",
         "Set a lower max_rank (--rank).",
     )

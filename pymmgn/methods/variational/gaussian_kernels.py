@@ -2,10 +2,11 @@
 
 Symmetric matrices are packed: the lower triangle, row by row.
 
-A row shows itself to the other side as a *profile*: with `z = (1, factors, offset)`, the mean of
-`z` and then its packed second moment, each padded to whole vectors of 16. A score is `x . z` with
-`x = (offset, factors, 1)`, so its mean and mean square are dot products with a profile, and all
-that a Newton step needs, its *statistics*, is a weighted sum of the neighbours' profiles.
+A row shows itself to the other side as a *profile* of three parts, each padded to whole vectors of
+16. With `z = (1, factors)` at the mean, they are `(z, offset)`, the packed `z z'`, and the packed
+covariance. A score's mean, and each side's share of its variance, are dot products with one part.
+All that a Newton step needs, its *statistics*, is a weighted sum of the neighbours' profiles, with
+their total curvature in the place of the offset.
 """
 
 import math
@@ -21,7 +22,7 @@ _DOUBLES = (0,) * 8
 
 
 def profile_length(size: int) -> int:
-    return profile_blocks.py_func(size)[1] * WIDTH
+    return profile_blocks.py_func(size)[2] * WIDTH
 
 
 def square_scratch(size: int) -> ndarray:
@@ -30,40 +31,46 @@ def square_scratch(size: int) -> ndarray:
 
 
 @inner
-def profile_blocks(size: int) -> tuple[int, int]:
-    """The vectors taken by a profile's mean, and by all of it, for `size = K + 1`."""
-    mean = size // WIDTH + 1
-    return mean, mean + -(-((size + 1) * (size + 2) // 2) // WIDTH)
+def profile_blocks(size: int) -> tuple[int, int, int]:
+    """The vector at which each part of a profile ends, for `size = K + 1`."""
+    mean, square = size // WIDTH + 1, -(-(size * (size + 1) // 2) // WIDTH)
+    return mean, mean + square, mean + 2 * square
+
+
+@inner
+def _write_squares(
+    mean: ndarray, cov: ndarray, other: float, outer: ndarray, copy: ndarray
+) -> None:
+    """Write `z z'` and the covariance, with the entries off their diagonals times `other`."""
+    outer[0], copy[0] = 1, cov[0]
+    for k in range(1, len(mean)):
+        first, scale = k * (k + 1) // 2, other * at(mean, k)
+        outer[first], copy[first] = scale, other * at(cov, first)
+        for h in range(1, k):
+            outer[np.uint64(first + h)] = scale * at(mean, h)
+            copy[np.uint64(first + h)] = other * at(cov, first + h)
+        outer[first + k], copy[first + k] = mean[k] * mean[k], cov[first + k]
 
 
 @inner
 def write_profile(mean: ndarray, cov: ndarray, out: ndarray) -> None:
     size = len(mean)
-    second = out[profile_blocks(size)[0] * WIDTH :]
-    last = second[size * (size + 1) // 2 :]
-    out[0], out[size], second[0] = 1, mean[0], 1
-    last[0], last[size] = mean[0], cov[0] + mean[0] * mean[0]
+    second, third, _ = profile_blocks(size)
+    out[0], out[size] = 1, mean[0]
     for k in range(1, size):
-        first, scale = k * (k + 1) // 2, at(mean, k)
-        out[k] = second[first] = scale
-        last[k] = at(cov, first) + scale * mean[0]
-        for h in range(1, k + 1):
-            second[np.uint64(first + h)] = at(cov, first + h) + scale * at(mean, h)
+        out[k] = mean[k]
+    _write_squares(mean, cov, np.float32(1), out[second * WIDTH :], out[third * WIDTH :])
 
 
 @inner
 def write_coefficients(mean: ndarray, cov: ndarray, out: ndarray) -> None:
-    """What a neighbour's profile is multiplied by to give the score's mean and mean square."""
+    """What a neighbour's profile is multiplied by to give the score's mean and two variances."""
     size = len(mean)
-    second = out[profile_blocks(size)[0] * WIDTH :]
-    last, two = second[size * (size + 1) // 2 :], np.float32(2)
-    out[size] = last[size] = 1
+    second, third, _ = profile_blocks(size)
+    out[size] = 1
     for k in range(size):
-        first, scale = k * (k + 1) // 2, at(mean, k)
-        out[k], last[k] = scale, two * scale
-        for h in range(k):
-            second[np.uint64(first + h)] = two * (at(cov, first + h) + scale * at(mean, h))
-        second[first + k] = at(cov, first + k) + scale * scale
+        out[k] = mean[k]
+    _write_squares(mean, cov, np.float32(2), out[third * WIDTH :], out[second * WIDTH :])
 
 
 @inner
@@ -95,6 +102,28 @@ def invert(matrix: ndarray, size: int) -> float:
 
 
 @inner
+def _solve(matrix: ndarray, size: int, vector: ndarray) -> bool:
+    """Solve in place by Cholesky, from the lower triangle; say whether it is positive definite."""
+    for k in range(size):
+        row = matrix[k]
+        for h in range(k + 1):
+            above, rest = matrix[h], at(row, h)
+            for q in range(h):
+                rest -= at(row, q) * at(above, q)
+            if h == k and not rest > 0:
+                return False
+            row[h] = 1 / math.sqrt(rest) if h == k else rest * at(above, h)
+        for h in range(k):
+            vector[k] -= at(row, h) * at(vector, h)
+        vector[k] *= at(row, k)
+    for k in range(size - 1, -1, -1):
+        vector[k] *= matrix[k, k]
+        for h in range(k):
+            vector[h] -= matrix[k, h] * vector[k]
+    return True
+
+
+@inner
 def log_determinant(cov: ndarray, size: int, scratch: ndarray) -> float:
     for k in range(size):
         for h in range(k + 1):
@@ -109,22 +138,30 @@ def newton(
 ) -> float:  # fmt: skip
     """Write the Newton `step` from `mean`, and the new `cov`; return its log-determinant."""
     size = len(mean)
-    second = statistics[profile_blocks(size)[0] * WIDTH :]
-    last, gradient = size * (size + 1) // 2, scratch[size + 1]
+    second, third, _ = profile_blocks(size)
+    outer, doubt = statistics[second * WIDTH :], statistics[third * WIDTH :]
+    # The neighbours' own uncertainty, `doubt`, holds the mean back but does not narrow `cov`.
+    gradient, stiffer = scratch[size + 1], max(1.0, statistics[size] / (outer[0] + 1e-30))
     for k in range(size):
-        for h in range(k + 1):
-            scratch[k, h] = scratch[h, k] = at(second, k * (k + 1) // 2 + h) + precision[k, h]
-    for k in range(size):
-        pull = np.float64(statistics[k]) - second[last + k]
+        gradient[k] = statistics[k]
         for h in range(size):
-            pull += precision[k, h] * prior_mean[h] - scratch[k, h] * mean[h]
-        gradient[k] = pull
+            gradient[k] += precision[k, h] * (prior_mean[h] - mean[h])
+    for k in range(size):
+        first = k * (k + 1) // 2
+        scratch[k, 0] = stiffer * at(outer, first) + precision[k, 0]
+        gradient[k] -= at(doubt, first) if k else 0.0
+        for h in range(1, k + 1):
+            scratch[k, h] = stiffer * at(outer, first + h) + at(doubt, first + h) + precision[k, h]
+            gradient[k] -= at(doubt, first + h) * mean[h]
+            gradient[h] -= at(doubt, first + h) * mean[k] if h < k else 0.0
+    if not _solve(scratch, size, gradient):
+        return np.nan
+    for k in range(size):
+        step[k] = gradient[k]
+        for h in range(k + 1):
+            scratch[k, h] = scratch[h, k] = at(outer, k * (k + 1) // 2 + h) + precision[k, h]
     logarithm = invert(scratch, size)
     for k in range(size):
-        move = 0.0
-        for h in range(size):
-            move += scratch[k, h] * gradient[h]
-        step[k] = move
         for h in range(k + 1):
             cov[np.uint64(k * (k + 1) // 2 + h)] = scratch[k, h]
     return -logarithm

@@ -68,11 +68,3 @@ class Likelihood:
         step -= np.average(step, weights=np.maximum(hessian.sum(axis=0), 1e-9))
         step /= max(1.0, np.abs(step).max(), 2 * (-np.diff(step) / gaps).max(initial=0))
         return replace(self, thresholds=self.thresholds + step)
-
-
-def predictive_score(family: int, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """The `t` for which `F(t)` is the mean of `F(score)`, for a normal score.
-
-    Exact for the probit link. For the logistic link it is MacKay's approximation.
-    """
-    return mean / np.sqrt(1 + variance * (1.0 if family == PROBIT else np.pi / 8))

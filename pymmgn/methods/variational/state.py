@@ -9,12 +9,17 @@ import numpy as np
 from pymmgn.kernels.simd import aligned_zeros
 from pymmgn.methods.variational import sweep_kernels
 from pymmgn.methods.variational.blocks import Block, Blocks, Sums
-from pymmgn.methods.variational.gaussians import Gaussians
+from pymmgn.methods.variational.gaussian_kernels import WIDTH, profile_blocks
+from pymmgn.methods.variational.gaussians import Gaussians, pack
 from pymmgn.methods.variational.likelihood import Likelihood
 from pymmgn.methods.variational.prior import Moments, Prior, PriorFamily
 from pymmgn.methods.variational.start import Features, row_features
 
 Affine = tuple[np.ndarray, np.ndarray]
+
+# Akaike's one nat for each number that a factor adds to the priors, up to a change of axes: its
+# scale, and on each side its covariance with the offset and the variance of its features' slopes.
+FACTOR_COST = 5.0
 
 
 class Rows(NamedTuple):
@@ -44,6 +49,15 @@ class State:
     @property
     def rank(self) -> int:
         return self.columns.size - 1
+
+    @property
+    def absorbed_variance(self) -> float:
+        """The mean of `tr(S T)` over the answers, which the fit counts as the link's noise."""
+        size = self.columns.size
+        first = profile_blocks.py_func(size)[1] * WIDTH
+        twice = pack(np.pad(2 - np.eye(size - 1), (1, 0)))
+        products = self.statistics[:, first : first + len(twice)] * self.columns.covs
+        return float(products.sum(axis=0) @ twice / max(self.statistics[:, size].sum(), 1e-30))
 
 
 class Model:
@@ -75,6 +89,7 @@ class Model:
         expected, statistics, by_level, *moments = sums
         priors = self._row_family.best(Moments(*moments)), self.column_prior(columns)
         bound = float(expected) + likelihood.constant - sum(prior.divergence for prior in priors)
+        bound -= FACTOR_COST * (columns.size - 1)
         return State(rows, columns, likelihood, *priors, statistics, by_level, bound)
 
     def nested_likelihoods(

@@ -61,18 +61,19 @@ def _gather(
 
 
 @inner
-def _scatter(
-    places: ndarray, profile: ndarray, work: ndarray, split: int, last: int, out: ndarray
-) -> None:
+def _scatter(places: ndarray, profile: ndarray, work: ndarray, size: int, out: ndarray) -> None:
     """Add this row's profile to each neighbour's statistics."""
-    pulls, w = work[terms.G], work[terms.W]
+    second, third, last = profile_blocks(size)
+    g, w, w_row, w_column = work[terms.G], work[terms.W], work[terms.W_ROW], work[terms.W_COLUMN]
+    profile[size] = 0
     for p in range(len(places)):
         place, later = at(places, p), at(places, p + _AHEAD)
-        pull, curvature = at(pulls, p), at(w, p)
+        pull, firm, doubt = at(g, p), at(w_column, p), at(w_row, p)
         for k in range(last):
             prefetch(out, (later + k) * WIDTH)
-            part = load(profile, k, _LANES) * (pull if k < split else curvature)
+            part = load(profile, k, _LANES) * (pull if k < second else firm if k < third else doubt)
             store(out, place + k, load(out, place + k, _LANES) + part)
+        out[np.uint64(place * WIDTH + size)] += at(w, p)
 
 
 @inner
@@ -80,21 +81,14 @@ def _evaluate(
     cuts: ndarray | None, probit: bool | None, y: ndarray, places: ndarray, table: ndarray,
     mean: ndarray, cov: ndarray, coefficients: ndarray, work: ndarray,
 ) -> float:  # fmt: skip
-    split, blocks = profile_blocks(len(mean))
+    second, third, last = profile_blocks(len(mean))
     gaussian.write_coefficients(mean, cov, coefficients)
-    means, squares = work[terms.MEAN], work[terms.SQUARE]
+    means, own, other = work[terms.MEAN], work[terms.ROW_VARIANCE], work[terms.COLUMN_VARIANCE]
     for p in range(0, len(places), 4):
-        store(means, p // 4, _four_dots(places, p, table, coefficients, np.int64(0), split))
-        store(squares, p // 4, _four_dots(places, p, table, coefficients, split, blocks))
+        store(means, p // 4, _four_dots(places, p, table, coefficients, np.int64(0), second))
+        store(own, p // 4, _four_dots(places, p, table, coefficients, second, third))
+        store(other, p // 4, _four_dots(places, p, table, coefficients, third, last))
     return terms.expected(cuts, probit, y, work)
-
-
-@inner
-def _to_pulls(work: ndarray, count: int) -> None:
-    """Turn the gradient at the current score into the gradient, of its quadratic, at zero."""
-    g, w, mean = work[terms.G], work[terms.W], work[terms.MEAN]
-    for p in range(count):
-        g[p] += w[p] * mean[p]
 
 
 def sweep(
@@ -112,7 +106,7 @@ def sweep(
     work = terms.work_for(starts)
     return _sweep(
         starts, index, values, weights, cuts, probit, table, precision, prior_means, means, covs,
-        logdets, statistics, by_level, work, gaussian.square_scratch(len(precision)),
+        logdets, statistics.reshape(-1), by_level, work, gaussian.square_scratch(len(precision)),
         aligned_zeros((6, table.shape[1]), float32), np.zeros(work.shape[1] + _AHEAD, np.int64),
     )  # fmt: skip
 
@@ -126,7 +120,7 @@ def _sweep(
     work: ndarray, scratch: ndarray, spare: ndarray, all_places: ndarray,
 ) -> float:  # fmt: skip
     size = means.shape[1]
-    split, blocks = profile_blocks(size)
+    second, third, blocks = profile_blocks(size)
     coefficients, sums, profile = spare[0], spare[1], spare[2]
     step, mean, cov = spare[3][:size], spare[4][:size], spare[5][: covs.shape[1]]
     likelihood = 0.0
@@ -139,12 +133,18 @@ def _sweep(
             work[terms.WEIGHT, p] = at(weights, first + p)
         old_mean, old_cov, prior = means[i], covs[i], prior_means[i]
 
-        old = _evaluate(cuts, probit, y, places, table, old_mean, old_cov, coefficients, work)
+        for p in range(count):
+            work[terms.W, p] = 0
+        _evaluate(cuts, probit, y, places, table, old_mean, old_cov, coefficients, work)
+        old = terms.expected(cuts, probit, y, work)  # Now with the correlations.
         goal = old - gaussian.divergence(old_mean, old_cov, logdets[i], precision, prior)
         goal -= 1e-6 * (1 - old)  # Rounding must not set off the halving.
-        _to_pulls(work, len(places))
-        _gather(places, table, work[terms.G], np.int64(0), split, sums)
-        _gather(places, table, work[terms.W], split, blocks, sums)
+        _gather(places, table, work[terms.G], np.int64(0), second, sums)
+        _gather(places, table, work[terms.W_ROW], second, third, sums)
+        _gather(places, table, work[terms.W_COLUMN], third, blocks, sums)
+        sums[size] = 0
+        for p in range(count):
+            sums[size] += work[terms.W, p]
         logdet = gaussian.newton(sums, precision, prior, old_mean, step, cov, scratch)
 
         new = old
@@ -178,9 +178,8 @@ def _sweep(
                 level[1] += work[terms.W, p]
                 level[2] += work[terms.G_UPPER, p]
                 level[3] += work[terms.W_UPPER, p]
-        _to_pulls(work, count)
         gaussian.write_profile(old_mean, old_cov, profile)
-        _scatter(places[:count], profile, work, split, blocks, statistics)
+        _scatter(places[:count], profile, work, size, statistics)
     return likelihood
 
 
@@ -207,7 +206,7 @@ def _nested(
     kappa: float32, work: ndarray, spare: ndarray, out: ndarray,
 ) -> None:  # fmt: skip
     score, square = spare[0], spare[1]
-    shrunk = work[terms.MEAN]  # With `SQUARE` left at zero, the variance is clipped to zero.
+    shrunk = work[terms.MEAN]  # The variances are left at zero.
     for i in range(len(starts) - 1):
         first, count = starts[i], starts[i + 1] - starts[i]
         for p in range(count):

@@ -1,0 +1,66 @@
+"""Two things that the model cannot learn by itself: unlinked groups, and copied lines."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+from scipy import special
+from scipy.sparse.csgraph import connected_components
+
+from pymmgn.methods.variational.layout import without_weightless
+from pymmgn.observations import Observations
+
+# Lines are copies if the odds against two of them agreeing by chance are this many nats.
+_BEYOND_CHANCE = 5.0
+
+
+def groups(data: Observations) -> tuple[np.ndarray, np.ndarray]:
+    """Number the groups that answers link, for each row and each column; -1 if it has none."""
+    (m, n), data = data.shape, without_weightless(data)
+    links = data.to_sparse(np.ones(len(data), dtype=bool))
+    starts = np.pad(links.indptr, (m, 0))
+    graph = sp.csr_array((links.data, links.indices, starts), shape=(m + n, m + n))
+    found = connected_components(graph, connection="weak")[1]
+    linked = np.bincount(found) > 1
+    found = np.where(linked, np.cumsum(linked) - 1, -1).astype(np.int32)[found]
+    return found[:m], found[m:]
+
+
+def sharing_weight(data: Observations) -> Observations:
+    """Let the copies of a row or column share the weight of one.
+
+    Copies agree in their noise too, which the model would otherwise spend factors on. Lines count
+    as copies only if neither their answers nor their gaps would agree by chance.
+    """
+    data = without_weightless(data)
+    sides = data.rows, data.columns
+    copies = [
+        _copies(sides[k], sides[1 - k], data.values, data.shape[k], data.shape[1 - k])
+        for k in (0, 1)
+    ]
+    if max(side.max() for side in copies) == 1:
+        return data
+    shares = 1 / (copies[0][data.rows] * copies[1][data.columns])
+    return replace(data, weights=shares if data.weights is None else shares * data.weights)
+
+
+def _copies(
+    own: np.ndarray, other: np.ndarray, values: np.ndarray, count: int, length: int
+) -> np.ndarray:
+    """How many times each line appears. Lines are compared by two random projections."""
+    cells, marks = (own, other), np.random.default_rng(0).random(length)
+    ones = sp.coo_array((np.ones(len(own), np.int8), cells), (count, length))
+    keys = ones @ marks
+    if len(np.unique(keys[keys > 0])) == np.count_nonzero(keys):
+        return np.ones(count)
+    keys = keys + 1j * (sp.coo_array((values, cells), (count, length)) @ marks)
+    _, which, times = np.unique(keys, return_inverse=True, return_counts=True)
+    answered, high = np.bincount(own, minlength=count), values > values.mean()
+    chance = np.minimum(
+        _log_ways(length, answered), _log_ways(answered, np.bincount(own[high], minlength=count))
+    )
+    return np.where(chance > 2 * np.log(count) + _BEYOND_CHANCE, times[which], 1.0)
+
+
+def _log_ways(total: np.ndarray | int, chosen: np.ndarray) -> np.ndarray:
+    return -np.log1p(total) - special.betaln(total - chosen + 1, chosen + 1)
