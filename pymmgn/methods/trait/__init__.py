@@ -1,0 +1,1 @@
+"""One latent trait: the model behind abilities, difficulties and ideal points."""
