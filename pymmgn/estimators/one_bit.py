@@ -16,14 +16,14 @@ _MARGIN = 1e-12  # No amount of data makes an answer certain.
 class OneBitCompletion(BinaryCompletion, VariationalCompletion):
     """Bayesian low-rank model of yes/no answers, with offsets and nothing to tune.
 
-    The shrinkage and the rank are learned by maximising the evidence lower bound, and the
+    The shrinkage and the rank are learned by maximising an approximate evidence, and the
     probabilities allow for the uncertainty that remains. docs/method.md derives the method.
 
     Parameters
     ----------
     max_rank : int or "auto"
         The factors to start from; unneeded ones are dropped, and 0 fits the offsets alone. "auto"
-        starts from 14, and from more if all of those are strong.
+        starts from 14 (11 on large data), and from more if all of those are strong.
     link : "logistic" or "probit"
     use_pattern : bool
         Let which cells a row or column has, as well as their answers, inform its prior.
@@ -45,6 +45,19 @@ class OneBitCompletion(BinaryCompletion, VariationalCompletion):
         For the starting subspace.
     verbose : bool
         Show a progress bar.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pymmgn import OneBitCompletion
+    >>> rng = np.random.default_rng(0)
+    >>> score = 3 * np.outer(rng.choice([-1, 1], 80), [1, -1] * 15)
+    >>> model = OneBitCompletion().fit(np.sign(score + rng.logistic(size=score.shape)))
+    >>> model.rank_
+    1
+    >>> model = model.fold_in([("new", 0), ("new", 1), ("new", 2)], [1, -1, 1])
+    >>> model.predict([("new", 4), ("new", 5)]).tolist()
+    [1, -1]
     """
 
     def __init__(
@@ -74,6 +87,9 @@ class OneBitCompletion(BinaryCompletion, VariationalCompletion):
 
     def _family(self) -> int:
         return FAMILIES[checks.one_of("link", self.link, FAMILIES)]
+
+    def _spellings(self) -> np.ndarray:
+        return np.array(self.answers_)
 
     def _keep_levels(self, data: Observations, layout: Layout) -> None:
         self._keep_coding(data)

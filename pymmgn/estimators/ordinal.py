@@ -23,7 +23,7 @@ class OrdinalCompletion(ClassifierMixin, VariationalCompletion):
 
     The levels are the distinct values in the data, or the categories in use of an ordered
     categorical, which count 0, 1, ... in an expected rating. The parameters are those of
-    `OneBitCompletion`, but `max_rank="auto"` starts from 22.
+    `OneBitCompletion`, but `max_rank="auto"` starts from 22, or 18 on large data.
 
     Attributes
     ----------
@@ -31,6 +31,18 @@ class OrdinalCompletion(ClassifierMixin, VariationalCompletion):
         The levels, in order. `levels_` holds them as numbers.
     thresholds_ : array
         An answer is above level `l` with probability `F(score - thresholds_[l])`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pymmgn import OrdinalCompletion
+    >>> rng = np.random.default_rng(0)
+    >>> taste = 2 * np.outer(rng.normal(size=80), rng.normal(size=30))
+    >>> stars = 1.0 + np.digitize(taste + rng.logistic(size=taste.shape), [-2, 0, 2])
+    >>> stars[0, 0] = np.nan
+    >>> model = OrdinalCompletion().fit(stars)
+    >>> model.rank_, model.classes_.tolist(), model.predict_proba([(0, 0)]).shape
+    (1, [1, 2, 3, 4], (1, 4))
     """
 
     _kind = "numeric"
@@ -90,22 +102,51 @@ class OrdinalCompletion(ClassifierMixin, VariationalCompletion):
         return self._probabilities(*self._positions(pairs))[:, self._column_order()]
 
     def _probabilities(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        mean, variance = self._moments(rows, columns)
-        z = self._averaged(self.thresholds_ - mean[:, None], variance[:, None])
-        z = np.pad(z, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
-        # F(b) - F(a) as a product, which keeps its digits in both tails.
-        return special.expit(z[:, 1:]) * special.expit(-z[:, :-1]) * -np.expm1(-np.diff(z))
+        return self._level_probabilities(*self._moments(rows, columns))
 
     def predict(self, pairs: Any) -> np.ndarray:
-        """The likeliest level of each pair. For the mean, see `expected_rating`."""
+        """The likeliest level of each pair. For the mean, see `expected_rating`.
+
+        Parameters
+        ----------
+        pairs : N x 2 labels
+
+        Returns
+        -------
+        array of N levels, spelt as in the training data
+        """
         likeliest = self._probabilities(*self._positions(pairs)).argmax(axis=1)
         return self._spellings()[likeliest]
 
     def expected_rating(self, pairs: Any) -> np.ndarray:
+        """The mean rating of each pair. Named levels count 0, 1, ...
+
+        Parameters
+        ----------
+        pairs : N x 2 labels
+
+        Returns
+        -------
+        array of N numbers
+        """
         return self._estimate(*self._positions(pairs))
 
-    def probability_above(self, pairs: Any, threshold: float) -> np.ndarray:
-        """The probability that each pair's rating is above `threshold`."""
+    def probability_above(self, pairs: Any, threshold: float | str) -> np.ndarray:
+        """The probability that each pair's rating is above `threshold`.
+
+        Parameters
+        ----------
+        pairs : N x 2 labels
+        threshold : float, or the name of a level
+
+        Returns
+        -------
+        array of N probabilities
+        """
+        if isinstance(threshold, str) and self.categories_ is not None:
+            if threshold not in self.categories_:
+                raise InputError(f"{threshold!r} is not one of the levels {self.categories_}.")
+            threshold = self.categories_.index(threshold)
         probabilities = self._probabilities(*self._positions(pairs))
         return probabilities @ (self.levels_ > checks.finite_number("threshold", threshold))
 

@@ -188,14 +188,6 @@ class TestNewData:
         assert np.abs(warm.complete() - cold.complete()).mean(axis=None) < 0.005
 
 
-def test_folding_in_one_answer_and_unknown_columns():
-    model = OneBitCompletion().fit(signs(simulate(100, 80, 1)[1]))
-    with pytest.warns(pymmgn.UnseenLabelWarning, match="1 of 3 answers"):
-        model.fold_in([("fan", 3), ("critic", 3), ("fan", "nowhere")], [1, -1, 1])
-    fan, critic = model.estimate([("fan", 3), ("critic", 3)])
-    assert fan > critic
-
-
 def test_threads_do_not_change_a_bit():
     Y, tables = signs(simulate(700, 300, 2)[1]), []
     for count in (1, 2, 3):

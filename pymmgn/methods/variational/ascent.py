@@ -7,8 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pymmgn.methods.variational.axes import principal_change, strengths, strongest
+from pymmgn.methods.variational.axes import principal_change, strengths, tidied
 from pymmgn.methods.variational.columns import MOMENTUM, ColumnStepper
+from pymmgn.methods.variational.prior import Prior
 from pymmgn.methods.variational.state import Model, State
 
 _WINDOW = 3
@@ -34,7 +35,8 @@ class Ascent:
     def __init__(self, model: Model, state: State, on_sweep: Callable[[State], None]) -> None:
         self.model, self.state, self.history = model, state, [state.bound]
         self._on_sweep = on_sweep
-        self._earlier_prior, self._strengths = state.row_prior, np.zeros(state.rank)
+        self._earlier_prior: Prior | None = None  # Only while it is in the same axes.
+        self._strengths = np.zeros(state.rank)
         self._stepper = ColumnStepper(model.features.columns)
 
     def run(self, tol: float, max_iter: int) -> bool:
@@ -74,14 +76,24 @@ class Ascent:
                 break
         return self.state.rank < before
 
+    def _visible_variance(self) -> float:
+        """Twice the variance at which a factor first stands out from the noise."""
+        cells = len(self.model.blocks.row_counts) * len(self.model.blocks.column_counts)
+        return 2 * np.sqrt(cells) / self.state.curvature
+
     def _try(self, rank: int, caution: float) -> bool:
         state = self.state
         rows, row_prior = state.rows, state.row_prior
-        if self._stepper.has_momentum and rank + 1 == len(self._earlier_prior.centre):
+        if self._stepper.has_momentum and self._earlier_prior is not None and rank == state.rank:
             row_prior = row_prior.extrapolated(self._earlier_prior, MOMENTUM)
+        tidy = self._stepper.has_momentum or (len(self.history), caution) == (
+            1,
+            1,
+        )  # Not in a second attempt.
         columns = self._stepper.step(state, caution)
-        if rank < state.rank:
-            row_change, change = strongest((row_prior, self.model.column_prior(columns)), rank)
+        priors = row_prior, self.model.column_prior(columns)
+        if changes := tidied(priors, rank, self._visible_variance() if tidy else np.inf):
+            row_change, change = changes
             rows, row_prior = self.model.map_rows(rows, row_change)
             columns = columns.mapped(*change)
             self._stepper.follow(*change)
@@ -89,7 +101,7 @@ class Ascent:
         trial = self.model.sweep(rows, row_prior, columns, likelihood)
         accepted = trial.bound >= state.bound
         if accepted:
-            self.state, self._earlier_prior = trial, state.row_prior
+            self.state, self._earlier_prior = trial, None if changes else state.row_prior
             self.history.append(trial.bound)
         else:
             self._stepper.stop()

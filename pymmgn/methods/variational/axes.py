@@ -1,9 +1,11 @@
-"""Changes of coordinates that leave every score, and so the bound, as it is."""
+"""Changes of coordinates that leave every score, and so the bound, as it is; and tidying them."""
 
 import numpy as np
 
 from pymmgn.methods.variational.prior import Prior
 from pymmgn.methods.variational.state import Affine
+
+_HIDDEN = 0.05  # A strength.
 
 
 def principal_change(
@@ -31,11 +33,21 @@ def _change(turn: np.ndarray, own: np.ndarray, other: np.ndarray, gap: float) ->
     return matrix, np.concatenate([[gap - own @ other / 2], -turn @ own])
 
 
-def strongest(priors: tuple[Prior, Prior], rank: int) -> list[Affine]:
-    """`principal_change`, keeping only the offset and the `rank` factors of greatest strength."""
+def tidied(priors: tuple[Prior, Prior], rank: int, visible: float) -> list[Affine] | None:
+    """`principal_change`, keeping the offset and the `rank` strongest factors; None if needless.
+
+    A factor with the variance `visible` would show in the means. One that has far more, yet does
+    not show, is stuck, for nothing in the bound shrinks it. It is scaled down to that variance.
+    """
     changes = principal_change(*priors)
-    keep = [0, *np.sort(np.argsort(-strengths(priors, changes))[:rank]) + 1]
-    return [(matrix[keep], shift[keep]) for matrix, shift in changes]
+    found, (matrix, shift) = strengths(priors, changes), changes[1]
+    variance = np.sum(matrix @ (priors[1].spread + priors[1].uncertainty) * matrix, axis=1)[1:]
+    stuck = (found < _HIDDEN) & (variance > 2 * visible)
+    if rank == len(found) and not stuck.any():
+        return None
+    scale = np.append(1, np.sqrt(np.where(stuck, visible / variance, 1)))
+    keep = [0, *np.sort(np.argsort(-found)[:rank]) + 1]
+    return [(a[keep], b[keep]) for a, b in (changes[0], (matrix * scale[:, None], shift * scale))]
 
 
 def strengths(priors: tuple[Prior, Prior], changes: tuple[Affine, Affine]) -> np.ndarray:

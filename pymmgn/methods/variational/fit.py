@@ -71,7 +71,8 @@ def default_tolerance(layout: Layout) -> float:
     return float(np.clip(2e-4 * np.sqrt(layout.blocks.row_counts.sum() / 1e6), 1e-5, 2e-4))
 
 
-def fit(layout: Layout, settings: Settings, start: Start | None = None) -> Fit:
+def fit(layout: Layout, settings: Settings, given: list[np.ndarray], start: Start | None) -> Fit:
+    """`given` holds the centred features of the user's non-empty rows, and of the columns."""
     blocks = layout.blocks
     large = int(blocks.row_counts.sum() > _LARGE)
     first = _FIRST_RANKS["signs" if layout.levels is None else "levels"][large]
@@ -81,7 +82,8 @@ def fit(layout: Layout, settings: Settings, start: Start | None = None) -> Fit:
     _check_memory(layout, rank)
     likelihood = Likelihood.start(settings.family, layout.totals)
     with serial_blas:
-        model = Model(blocks, find_features(blocks, settings.use_pattern, settings.rng))
+        features = find_features(blocks, settings.use_pattern, settings.rng)
+        model = Model(blocks, features.with_given(*given[:: -1 if layout.transposed else 1]))
         if start is None:
             ascent = _cold_start(model, likelihood, rank, settings)
         else:
@@ -93,7 +95,7 @@ def fit(layout: Layout, settings: Settings, start: Start | None = None) -> Fit:
             ascent = _cold_start(model, likelihood, rank, settings)
             converged = ascent.run(settings.tol, min(_CROWDED_AFTER, settings.max_iter))
         converged = converged or ascent.run(settings.tol, settings.max_iter)
-        return _finish(ascent, layout.transposed, converged)
+        return _finish(ascent, layout.transposed, given[0].shape[1], converged)
 
 
 def _is_crowded(state: State, rank: int) -> bool:
@@ -128,7 +130,7 @@ def _ascent(model: Model, state: State, settings: Settings) -> Ascent:
     return Ascent(model, state, settings.on_sweep)
 
 
-def _finish(ascent: Ascent, transposed: bool, converged: bool) -> Fit:
+def _finish(ascent: Ascent, transposed: bool, given: int, converged: bool) -> Fit:
     model, state = ascent.model, ascent.state
     step = -1 if transposed else 1  # Slicing by it turns the fit's two sides into the user's.
     first, second = (state.row_prior, state.column_prior)[::step]
@@ -159,7 +161,7 @@ def _finish(ascent: Ascent, transposed: bool, converged: bool) -> Fit:
         sides[0],
         sides[1],
         unseen,
-        RowPrior.of(priors[0], signs, embedding, counts),
+        RowPrior.of(priors[0], given, signs, embedding, counts),
         state.likelihood.thresholds,
         state.absorbed_variance,
         np.diff(nested, prepend=null) / -null,

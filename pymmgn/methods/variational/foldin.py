@@ -1,4 +1,4 @@
-"""The posterior of new rows, with the columns and the prior held as they were fitted."""
+"""The posterior of some rows from their answers, with the other side held as it was fitted."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from pymmgn.methods.variational import sweep_kernels
 from pymmgn.methods.variational.blocks import Block, LocalBlocks, Sums
-from pymmgn.methods.variational.gaussians import Gaussians, pack
+from pymmgn.methods.variational.gaussians import Gaussians, pack, unpack
 from pymmgn.methods.variational.likelihood import Likelihood
 from pymmgn.methods.variational.prior import Prior
 from pymmgn.methods.variational.start import pattern_means
@@ -18,7 +18,9 @@ _TOLERANCE = 1e-4
 class RowPrior(NamedTuple):
     """A row's prior mean is `trend[0] + trend[1] log(count)` plus the mean of its columns' `pulls`.
 
-    `counts` is the range of counts in the fit. Outside it the prior is not extrapolated.
+    `counts` holds the median and the largest count in the fit. A newcomer's record may be short
+    only because it has just begun, so below the median its length is taken to say nothing, and its
+    pattern less and less.
     """
 
     trend: np.ndarray
@@ -28,36 +30,44 @@ class RowPrior(NamedTuple):
 
     @classmethod
     def of(
-        cls, prior: Prior, signs: np.ndarray, embedding: np.ndarray, counts: np.ndarray
+        cls, prior: Prior, given: int, signs: np.ndarray, embedding: np.ndarray, counts: np.ndarray
     ) -> "RowPrior":
-        """From a fitted prior, with its axes multiplied by `signs`."""
-        slopes = prior.coefficients[2:] * signs
-        trend = np.vstack([prior.coefficients[:2], np.zeros(len(signs))])[:2] * signs
-        pulls = embedding[:, : len(slopes)] @ slopes
+        """From a fitted prior, less its last `given` features, with its axes times `signs`."""
+        coefficients = prior.coefficients[: len(prior.coefficients) - given] * signs
+        trend = np.vstack([coefficients[:2], np.zeros(len(signs))])[:2]
+        pulls = embedding[:, : len(coefficients[2:])] @ coefficients[2:]
         precision = prior.precision * np.outer(signs, signs)
-        return cls(trend, pulls, np.array([counts.min(), counts.max()]), precision)
+        return cls(trend, pulls, np.array([np.median(counts), counts.max()]), precision)
 
-    def means(self, block: Block) -> np.ndarray:
+    def of_rows(
+        self, block: Block, centre: np.ndarray, cov: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Means and packed covariances, which tend to the population's as a record gets shorter."""
         counts = np.clip(block.counts, *self.counts)[:, None]
         trusted = np.minimum(1, block.counts[:, None] / counts)
-        pull = trusted * pattern_means(block, self.pulls)
-        return self.trend[0] + np.log(counts) * self.trend[1] + pull
+        means = self.trend[0] + np.log(counts) * self.trend[1] + pattern_means(block, self.pulls)
+        own = pack(np.linalg.inv(self.precision))
+        return centre + trusted * (means - centre), cov + trusted * (own - cov)
 
 
-def fold_in(whole: Block, prior: RowPrior, columns: Gaussians, likelihood: Likelihood) -> Gaussians:
+def fold_in(
+    whole: Block, prior: Gaussians, columns: Gaussians, likelihood: Likelihood
+) -> Gaussians:
+    """`prior` has a distribution for each row of `whole`."""
     blocks = LocalBlocks(whole, np.ones(len(columns.means)))
     return Gaussians.join(blocks.map(_solve, None, prior, columns.profiles(), likelihood)[0])
 
 
 def _solve(
-    block: Block, _: None, prior: RowPrior, table: np.ndarray, likelihood: Likelihood
+    block: Block, _: None, prior: Gaussians, table: np.ndarray, likelihood: Likelihood
 ) -> tuple[Gaussians, Sums]:
-    prior_means = prior.means(block)
-    rows = Gaussians.of(prior_means, pack(np.linalg.inv(prior.precision)))
-    for _sweep in range(_MAX_SWEEPS):  # Each row's problem is concave: a handful usually do.
+    rows = Gaussians.of(prior.means[block.rows], prior.covs[block.rows])
+    centres = rows.means.astype(np.float64)
+    precisions = np.linalg.inv(unpack(rows.covs, rows.size).astype(np.float64))
+    for _sweep in range(_MAX_SWEEPS):  # A handful usually do.
         before = rows.means.copy()
         sweep_kernels.sweep(
-            *block.arrays, *likelihood.terms, table, prior.precision, prior_means,
+            *block.arrays, *likelihood.terms, table, precisions, centres,
             *rows.arrays, np.empty((0, 0), np.float32), np.empty((0, 0)),
         )  # fmt: skip
         if np.abs(rows.means - before).max() < _TOLERANCE:

@@ -231,24 +231,27 @@ def _newton_steps(
 def cell_moments(
     first: int, last: int, rows: ndarray, columns: ndarray, row_means: ndarray, row_covs: ndarray,
     column_means: ndarray, column_covs: ndarray, unseen_means: ndarray, unseen_covs: ndarray,
-    mean: ndarray, variance: ndarray,
+    absorbed: float, mean: ndarray, variance: ndarray,
 ) -> None:  # fmt: skip
     """The mean and variance of the score of each cell, in double precision.
 
     A negative row takes the first of the `unseen` distributions, a negative column the second.
+    Up to `absorbed` of `tr(S T)` is left out of the variance.
     """
     for p in range(first, last):
         i, j = rows[p], columns[p]
         u, S = (unseen_means[0], unseen_covs[0]) if i < 0 else (row_means[i], row_covs[i])
         v, T = (unseen_means[1], unseen_covs[1]) if j < 0 else (column_means[j], column_covs[j])
         centre, spread = np.float64(u[0]) + v[0], np.float64(S[0]) + T[0]
+        product = 0.0
         for k in range(1, len(u)):
             row, uk, vk = k * (k + 1) // 2, np.float64(u[k]), np.float64(v[k])
             part = S[row] * vk + T[row] * uk
             for h in range(1, k):
                 s, t = np.float64(at(S, row + h)), np.float64(at(T, row + h))
                 part += s * (t + vk * v[h]) + t * uk * u[h]
+                product += 2 * s * t
             s, t = np.float64(S[row + k]), np.float64(T[row + k])
-            centre += uk * vk
+            centre, product = centre + uk * vk, product + s * t
             spread += 2 * part + s * (t + vk * vk) + t * uk * uk
-        mean[p], variance[p] = centre, max(spread, 0.0)
+        mean[p], variance[p] = centre, max(spread - min(max(product, 0.0), absorbed), 0.0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pymmgn.kernels import threads
 from pymmgn.methods.variational import gaussian_kernels
-from pymmgn.methods.variational.gaussians import pack
+from pymmgn.methods.variational.gaussians import pack, unpack
 
 
 class Posterior(NamedTuple):
@@ -19,19 +19,23 @@ class Posterior(NamedTuple):
     unseen_means: np.ndarray
     unseen_covs: np.ndarray
 
-    def at_cells(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def at_cells(
+        self, rows: np.ndarray, columns: np.ndarray, absorbed: float = 0.0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The variance leaves out as much of `tr(S T)` as the fit `absorbed` into the link."""
         mean, variance = np.empty(len(rows)), np.empty(len(rows))
         threads.run(
             gaussian_kernels.cell_moments,
             threads.even_spans(len(rows), self.row_covs.shape[1]),
             *(np.require(cells, np.int32, ["C", "W"]) for cells in (rows, columns)),
             *(np.require(array, np.float32, ["C", "W"]) for array in self),
+            absorbed,
             mean,
             variance,
         )
         return mean, variance
 
-    def at_rows(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def at_rows(self, rows: np.ndarray, absorbed: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """For every column of those rows, by matrix products."""
         unseen, size = (rows < 0)[:, None], self.row_means.shape[1]
         u = np.where(unseen, self.unseen_means[0], self.row_means[rows]).astype(np.float64)
@@ -46,4 +50,13 @@ class Posterior(NamedTuple):
         factors = pack(np.pad(np.ones((size - 1, size - 1)), (1, 0)))
         variance = (twice * (pack(u[:, :, None] * u[:, None]) + factors * S)) @ T.T
         variance += (twice * S) @ pack(v[:, :, None] * v[:, None]).T
+        if absorbed:
+            variance -= np.clip((twice * factors * S) @ T.T, 0, absorbed)
         return mean, np.maximum(variance, 0, out=variance)
+
+
+def draw(means: np.ndarray, covs: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """One draw from each normal distribution."""
+    values, axes = np.linalg.eigh(unpack(covs, means.shape[1]).astype(np.float64))
+    noise = np.sqrt(np.maximum(values, 0)) * rng.standard_normal(means.shape)
+    return means + np.einsum("iab,ib->ia", axes, noise)

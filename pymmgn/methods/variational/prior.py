@@ -1,8 +1,8 @@
 """The prior of one side, re-estimated after every sweep.
 
 Row `i` has `(offset, factors) ~ N(features[i] @ coefficients, covariance)`. The first feature is
-the constant 1, with free coefficients. The others describe which cells the row has, and their
-coefficients have a normal prior of their own, so they count only as far as they help.
+the constant 1, with free coefficients. The others describe which cells the row has, or come from
+the user. Their coefficients have a normal prior too, so they count only as far as they help.
 """
 
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from pymmgn.methods.variational.gaussians import Gaussians, unpack
+from pymmgn.methods.variational.gaussians import Gaussians, pack, unpack
 
 # Features have about unit scale. A direction with less variance than this is rounding noise.
 _NEGLIGIBLE_VARIANCE = 1e-6
@@ -98,3 +98,10 @@ class PriorFamily:
             spread,
             uncertainty,
         )
+
+
+def regression(posterior: Gaussians, given: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The coefficients, constant first, and packed covariance of a line known by `given` alone."""
+    features = np.column_stack([np.ones(len(given)), given])
+    prior = PriorFamily(features.T @ features).best(Moments.of(posterior, features))
+    return prior.coefficients, pack(np.linalg.inv(prior.precision))

@@ -4,7 +4,7 @@ Both come from a few rounds of subspace iteration: on the pattern of observed ce
 features, and on the answers, less their row and column means, for the factors.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,12 +27,17 @@ class Features:
     """A row's features are 1, `log(count)`, and the mean of `embedding` over its columns.
 
     A column's features are likewise 1, `log(count)`, and the mean of those means over its rows;
-    `columns` holds them. A small side keeps only the first few.
+    `columns` holds them. A small side keeps only the first few. The user's own features come last,
+    and `given_rows` holds the rows'.
     """
 
     embedding: np.ndarray
     row_width: int
     columns: np.ndarray
+    given_rows: np.ndarray | None = None
+
+    def with_given(self, rows: np.ndarray, columns: np.ndarray) -> "Features":
+        return replace(self, columns=np.hstack([self.columns, columns]), given_rows=rows)
 
 
 def feature_table(counts: np.ndarray, pattern: np.ndarray, width: int) -> np.ndarray:
@@ -58,7 +63,9 @@ def find_features(blocks: Blocks, use_pattern: bool, rng: np.random.Generator) -
 
 
 def row_features(block: Block, features: Features) -> np.ndarray:
-    return feature_table(block.counts, pattern_means(block, features.embedding), features.row_width)
+    pattern, given = pattern_means(block, features.embedding), features.given_rows
+    table = feature_table(block.counts, pattern, features.row_width)
+    return table if given is None else np.hstack([table, given[block.rows]])
 
 
 def pattern_means(block: Block, embedding: np.ndarray) -> np.ndarray:

@@ -57,7 +57,12 @@ class State:
         first = profile_blocks.py_func(size)[1] * WIDTH
         twice = pack(np.pad(2 - np.eye(size - 1), (1, 0)))
         products = self.statistics[:, first : first + len(twice)] * self.columns.covs
-        return float(products.sum(axis=0) @ twice / max(self.statistics[:, size].sum(), 1e-30))
+        return float(products.sum(axis=0) @ twice / self.curvature)
+
+    @property
+    def curvature(self) -> float:
+        """The sum of `w` over the answers."""
+        return max(float(self.statistics[:, self.columns.size].sum()), 1e-30)
 
 
 class Model:
@@ -127,7 +132,7 @@ def _sweep(
     statistics = aligned_zeros(table.shape, np.float32)
     by_level = np.zeros((len(likelihood.totals), 4))
     expected = sweep_kernels.sweep(
-        *block.arrays, *likelihood.terms, table, prior.precision,
+        *block.arrays, *likelihood.terms, table, prior.precision[None],
         rows.features @ prior.coefficients, *posterior.arrays, statistics, by_level,
     )  # fmt: skip
     moments = Moments.of(posterior, rows.features)

@@ -26,8 +26,8 @@ def groups(data: Observations) -> tuple[np.ndarray, np.ndarray]:
     return found[:m], found[m:]
 
 
-def sharing_weight(data: Observations) -> Observations:
-    """Let the copies of a row or column share the weight of one.
+def sharing_weight(data: Observations) -> tuple[Observations, float]:
+    """Let the copies of a row or column share the weight of one; also return their share.
 
     Copies agree in their noise too, which the model would otherwise spend factors on. Lines count
     as copies only if neither their answers nor their gaps would agree by chance.
@@ -39,9 +39,10 @@ def sharing_weight(data: Observations) -> Observations:
         for k in (0, 1)
     ]
     if max(side.max() for side in copies) == 1:
-        return data
+        return data, 0.0
     shares = 1 / (copies[0][data.rows] * copies[1][data.columns])
-    return replace(data, weights=shares if data.weights is None else shares * data.weights)
+    weights = shares if data.weights is None else shares * data.weights
+    return replace(data, weights=weights), float(np.mean(shares < 1))
 
 
 def _copies(

@@ -93,11 +93,13 @@ def _evaluate(
 
 def sweep(
     starts: ndarray, index: ndarray, values: ndarray, weights: ndarray,
-    cuts: ndarray | None, probit: bool | None, table: ndarray, precision: ndarray,
+    cuts: ndarray | None, probit: bool | None, table: ndarray, precisions: ndarray,
     prior_means: ndarray, means: ndarray, covs: ndarray, logdets: ndarray,
     statistics: ndarray, by_level: ndarray,
 ) -> float:  # fmt: skip
     """Improve each row in place, given the columns' profiles in `table`.
+
+    `precisions` holds the prior's for each row, or one for all.
 
     A row takes a Newton step, halved until its own share of the bound does not fall. Returns the
     expected log-likelihood at the new rows, and adds the columns' `statistics` there, unless that
@@ -105,8 +107,8 @@ def sweep(
     """
     work = terms.work_for(starts)
     return _sweep(
-        starts, index, values, weights, cuts, probit, table, precision, prior_means, means, covs,
-        logdets, statistics.reshape(-1), by_level, work, gaussian.square_scratch(len(precision)),
+        starts, index, values, weights, cuts, probit, table, precisions, prior_means, means, covs,
+        logdets, statistics.reshape(-1), by_level, work, gaussian.square_scratch(means.shape[1]),
         aligned_zeros((6, table.shape[1]), float32), np.zeros(work.shape[1] + _AHEAD, np.int64),
     )  # fmt: skip
 
@@ -114,7 +116,7 @@ def sweep(
 @bare_kernel
 def _sweep(
     starts: ndarray, index: ndarray, values: ndarray, weights: ndarray,
-    cuts: ndarray | None, probit: bool | None, table: ndarray, precision: ndarray,
+    cuts: ndarray | None, probit: bool | None, table: ndarray, precisions: ndarray,
     prior_means: ndarray, means: ndarray, covs: ndarray, logdets: ndarray,
     statistics: ndarray, by_level: ndarray,
     work: ndarray, scratch: ndarray, spare: ndarray, all_places: ndarray,
@@ -132,6 +134,7 @@ def _sweep(
         for p in range(count if len(weights) else 0):
             work[terms.WEIGHT, p] = at(weights, first + p)
         old_mean, old_cov, prior = means[i], covs[i], prior_means[i]
+        precision = precisions[min(i, len(precisions) - 1)]
 
         for p in range(count):
             work[terms.W, p] = 0

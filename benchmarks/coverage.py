@@ -1,0 +1,53 @@
+"""How honest the recommended model is, on simulations whose truth is known. It takes no timings."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+import pymmgn
+from benchmarks.harness import show
+
+SEEDS = range(5)
+# Rows, columns, rank, share seen, and the mean score.
+CASES = (
+    *((400, 300, rank, 0.5, 0) for rank in (0, 1, 3, 5, 10)),
+    (1000, 500, 3, 0.05, 0),
+    (1000, 500, 3, 0.035, 0),
+    (2000, 20, 2, 0.8, 0),
+    (1000, 500, 2, 0.2, -5),
+)
+
+
+def expected_loss(truth, found):
+    return -np.mean(truth * np.log(found) + (1 - truth) * np.log1p(-found))
+
+
+def simulated(m, n, rank, seen, seed, mean=0):
+    """Standard normal factors, and offsets of deviation 0.5; at rank 0, pure noise."""
+    rng = np.random.default_rng(seed)
+    theta = mean + rng.normal(size=(m, rank)) @ rng.normal(size=(rank, n))
+    theta += (rank > 0) * (rng.normal(0, 0.5, (m, 1)) + rng.normal(0, 0.5, n))
+    truth, gaps = expit(theta), rng.random((m, n)) >= seen
+    model = pymmgn.OneBitCompletion().fit(np.where(rng.random((m, n)) < truth, 1, -1) * ~gaps)
+    pairs, truth = np.argwhere(gaps), truth[gaps]
+    (low, high), found = model.predict_interval(pairs).T, model.estimate(pairs)
+    return {
+        "true rank found": model.rank_ == rank,
+        "coverage": np.mean((low <= truth) & (truth <= high)),
+        "log loss": expected_loss(truth, found),
+        "predicted / true": found.mean() / truth.mean(),
+    }
+
+
+def simulations():
+    table = {
+        f"{m} x {n}, rank {rank}, {seen:.1%} seen, mean {mean}": pd.DataFrame(
+            simulated(m, n, rank, seen, seed, mean) for seed in SEEDS
+        ).mean()
+        for m, n, rank, seen, mean in CASES
+    }
+    return pd.DataFrame(table).T.map("{:.3f}".format)
+
+
+def main():
+    show(simulations())
