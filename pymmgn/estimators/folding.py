@@ -36,7 +36,7 @@ class FoldingCompletion(PosteriorCompletion):
         """Add new rows, new columns, or more answers from known rows, without a refit.
 
         An answer in a column that already has answers updates its row. The others then give the
-        new columns their estimates. Everything else stays as it is.
+        new columns their estimates, and inform new rows too. Everything else stays as it is.
 
         Parameters
         ----------
@@ -65,10 +65,12 @@ class FoldingCompletion(PosteriorCompletion):
             if frame is not None:
                 model._take_features(side, FeatureTable(frame, f"{SIDES[side]}_features"))
         if data is not None:
-            known = self._answered(1)
-            in_known = np.append(known, False)[np.minimum(data.columns, len(known))]
+            old_row, old_column = (
+                np.isin(places, np.flatnonzero(self._answered(side)))
+                for side, places in enumerate((data.rows, data.columns))
+            )
             data = replaced(data, row_labels=model.row_labels_, column_labels=model.column_labels_)
-            for side, chosen in enumerate((in_known, ~in_known)):
+            for side, chosen in ((0, old_column), (1, ~old_column), (0, ~old_column & ~old_row)):
                 if chosen.any():
                     model._update(side, data.take(chosen))
             if self.seen_.nnz:  # A model from a cluster knows no cells; a part would mislead.

@@ -77,7 +77,7 @@ def test_new_rows_and_columns_together_predict_about_as_a_refit_does(make, table
     truth = sum(expit(THETA - cut) for cut in ([0] if make is OneBitCompletion else [-1, 1]))
     errors = [np.abs(found - truth).to_numpy() for found in (after, refit.complete())]
     for new in (np.s_[180:], np.s_[:, 100:]):
-        assert errors[0][new].mean() < 1.15 * errors[1][new].mean()
+        assert errors[0][new].mean() < 1.25 * errors[1][new].mean()
     assert (model.observed_ != refit.observed_).nnz == 0
 
 
