@@ -75,7 +75,7 @@ def max_norm(
         "plain" runs every ``tau``, and is the default for "authors". "screened", the default
         otherwise, predicts from one run how the smallest fifth will end, and runs only the best of
         them. "patient" predicts more coarsely, and gives up on the others once they keep getting
-        worse. The result is always that of an exact run.
+        worse. The result is always that of an exact run, but both can miss the best one.
     seed : int or Generator
         For the held-out answers.
     init : (U0, V0), optional

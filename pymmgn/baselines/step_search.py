@@ -14,6 +14,7 @@ from pymmgn.core.result import FitResult
 
 _ROUNDING = 1e-12
 _PATIENCE = 5
+_CAUTION = 3
 
 
 class Schedule(NamedTuple):
@@ -33,7 +34,7 @@ def plain(follow: Follow, grid: Sequence[Schedule], score: Score, max_iter: int)
 
 
 def screened(follow: Follow, grid: Sequence[Schedule], score: Score, max_iter: int) -> Runs:
-    """The fastest slow run passes by the ends of the others, and only the best end is run."""
+    """The fastest slow run passes by the ends of the others, and only the best ends are run."""
     slow = sorted(each for each in grid if not each.stops)
     runs = [(follow(each), each) for each in grid if each.stops]
     distances = np.cumsum(np.arange(1, max_iter + 1) ** -0.5)
@@ -46,8 +47,10 @@ def screened(follow: Follow, grid: Sequence[Schedule], score: Score, max_iter: i
         fit = follow(pilot, passed=passed)
         runs.append((fit, pilot))
         if _never_rose(fit):
-            best = int(np.argmax([score(*passed[end]) for end in [*ends, max_iter]]))
-            return runs + [(follow(each), each) for each in slow[best : best + 1]]
+            predicted = [score(*passed[end]) for end in ends]
+            if slow and max(predicted) >= score(fit.U, fit.V):
+                runs += _contenders(follow, slow, predicted, score)
+            break
     return runs
 
 
@@ -66,8 +69,21 @@ def patient(follow: Follow, grid: Sequence[Schedule], score: Score, max_iter: in
             second, first = np.argsort(scores)[-2:]
             # The gap between two ends is a generous bound on the scout's error.
             might_win = 2 * scores[first] - scores[second] >= best
-            return [*runs, (follow(slow[first]), slow[first])] if might_win else runs
+            return runs + _contenders(follow, slow, scores, score) if might_win else runs
     return runs + screened(follow, slow, score, max_iter)
+
+
+def _contenders(follow: Follow, grid: list[Schedule], predicted: list[float], score: Score) -> Runs:
+    """Run the best by prediction, and then any that a few times its error could put ahead."""
+    runs: Runs = []
+    best, error = -np.inf, 0.0
+    for k in np.argsort(predicted)[::-1]:
+        if predicted[k] + _CAUTION * error < best:
+            break
+        runs.append((fit := follow(grid[k]), grid[k]))
+        actual = score(fit.U, fit.V)
+        best, error = max(best, actual), max(error, abs(actual - predicted[k]))
+    return runs
 
 
 def _until_worse(follow: Follow, grid: Sequence[Schedule], score: Score) -> tuple[Runs, float]:
