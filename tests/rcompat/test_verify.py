@@ -33,6 +33,7 @@ def few_cases(monkeypatch):
     kept = [item for item in RECORDINGS if item.name.endswith("long-steps")]
     monkeypatch.setattr(recordings, "load", lambda p: [r for r in kept if r.name.startswith(p)])
     monkeypatch.setattr(report, "fixed_cases", lambda: fixed_cases()[:1])
+    monkeypatch.setattr(report, "check_comparison", lambda progress: [])
 
 
 @pytest.mark.parametrize("recording", RECORDINGS, ids=lambda item: item.name)

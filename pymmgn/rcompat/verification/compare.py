@@ -61,24 +61,29 @@ class Difference:
     case: str
     quantity: str
     size: float
+    limit: float
 
     @property
     def agrees(self) -> bool:
-        return self.size <= TOLERANCES[self.quantity].limit
+        return self.size <= self.limit
 
 
 def compare(case: str, ours: Outcome, reference: Outcome) -> list[Difference]:
     """The difference in each quantity of the reference; infinite for one that we lack."""
-    return [
-        Difference(case, name, distance(ours[name], value, TOLERANCES[name].scale))
-        if name in ours
-        else Difference(case, name, np.inf)
-        for name, value in reference.items()
-    ]
+    differences = []
+    for name, value in reference.items():
+        tolerance = TOLERANCES[name]
+        size = distance(ours[name], value, tolerance.scale) if name in ours else np.inf
+        differences.append(Difference(case, name, size, tolerance.limit))
+    return differences
 
 
 def distance(ours: Any, reference: Any, scale: str) -> float:
-    """The largest scaled difference. Shapes, and entries that are not finite, must be equal."""
+    """The largest scaled difference. Shapes, and entries that are not finite, must be equal.
+
+    Beside the scales of `Tolerance`, "relative" divides by the reference's entry however small,
+    and "norm" gives the relative distance in the Frobenius norm, a matrix at a time.
+    """
     ours, reference = (np.array(x, dtype=float, ndmin=1) for x in (ours, reference))
     if ours.shape != reference.shape:
         return np.inf
@@ -89,6 +94,11 @@ def distance(ours: Any, reference: Any, scale: str) -> float:
     gap = np.abs(ours - reference)
     if scale == "entry":
         gap /= np.maximum(np.abs(reference), 1)
+    elif scale == "relative":
+        gap /= np.where(reference == 0, 1, np.abs(reference))
+    elif scale == "norm":
+        gap, size = (np.linalg.norm(np.atleast_2d(x), axis=(-2, -1)) for x in (gap, reference))
+        gap = gap / np.where(size > 0, size, 1)
     elif scale == "matrix":
         largest = np.abs(reference).max(axis=(-2, -1), keepdims=True)
         gap /= np.where(largest > 0, largest, 1)

@@ -81,14 +81,18 @@ def versions(program: str) -> str:
     return str(json.loads((FOLDER / "versions.json").read_text())[program])
 
 
-def check(recording: Recording) -> list[Difference]:
-    """Rebuild `Y` from its seed, if it has one, and repeat the call with both engines."""
+def check(recording: Recording, program: str | None = None) -> list[Difference]:
+    """Rebuild `Y` from its seed, if it has one, and repeat the call with both engines.
+
+    The `program`, "r" or "matlab", is by default the start of the recording's name.
+    """
+    program = program or recording.name.partition("-")[0]
     differences = []
     if recording.draw:
         name, Y = "Y from the seed", recording.values["Y"]
         differences += compare(recording.name, {name: simulate_signs(*recording.draw)}, {name: Y})
     for engine in ENGINES:
-        if recording.name.startswith("matlab"):
+        if program == "matlab":
             differences += recording.compare(_run_matlab_variant(recording.values, engine))
         else:
             differences += recording.compare(run_python(recording.case, engine))

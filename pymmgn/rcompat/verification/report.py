@@ -1,12 +1,13 @@
 """Run every comparison that this machine allows, and lay out the result."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
-from pymmgn.errors import MissingExtraError
+from pymmgn.errors import InputError, MissingExtraError
 from pymmgn.progress import progress_bar
-from pymmgn.rcompat.verification import bridge, live, recordings
+from pymmgn.rcompat.verification import bridge, kinds, live, recordings
 from pymmgn.rcompat.verification.cases import fixed_cases, random_case
 from pymmgn.rcompat.verification.compare import TOLERANCES, Difference
 
@@ -52,6 +53,25 @@ def check_recordings(progress: bool = False) -> list[Reference]:
     return references
 
 
+def check_folder(folder: Path, progress: bool = False) -> list[kinds.Verdict]:
+    """Check every `.npz` file in the folder and below it, or that one file."""
+    if not folder.exists():
+        raise InputError(f"There is no folder {folder}. Name one that holds .npz recordings.")
+    if folder.is_file():
+        return [kinds.check_file(folder, folder.stem)]
+    paths = sorted(path for path in folder.rglob("*") if path.suffix.lower() == ".npz")
+    if not paths:
+        raise InputError(f"{folder} holds no recordings: it has no .npz file.")
+    return [
+        kinds.check_file(path, path.relative_to(folder).with_suffix("").as_posix())
+        for path in _with_bar(paths, "recordings", progress)
+    ]
+
+
+def check_comparison(progress: bool = False) -> list[kinds.Verdict]:
+    return check_folder(recordings.FOLDER / "comparison", progress)
+
+
 def check_live(random_count: int, progress: bool = False) -> list[Reference]:
     """Run the fixed cases and `random_count` random ones against each R side that loads."""
     sides: list[tuple[str, str, Callable[[], bridge.RSide]]] = [
@@ -72,25 +92,57 @@ def check_live(random_count: int, progress: bool = False) -> list[Reference]:
     return references
 
 
-def format_report(references: list[Reference]) -> str:
-    found = [reference for reference in references if reference.found]
+def format_report(references: list[Reference], verdicts: Sequence[kinds.Verdict] = ()) -> str:
+    found, lines = [reference for reference in references if reference.found], []
     mismatches = [
-        f"  {reference.name}: {item.case}: {item.quantity} differs by {item.size:.1e}"
+        f"  {reference.name}: {_mismatch(item)}"
         for reference in found
         for item in reference.mismatches
     ]
-    lines = ["Largest difference from each reference, over both engines:", "", *_table(found), ""]
-    for reference in references:
-        state = f"Found, {reference.case_count} cases" if reference.found else "Not found"
-        lines += [f"{reference.name}: {reference.description}", f"  {state}. {reference.note}"]
+    if references:
+        lines += ["MMGN's largest difference from each reference, over both engines:", ""]
+        lines += [*_table(found), ""]
+        for each in references:
+            state = f"Found, {each.case_count} cases" if each.found else "Not found"
+            lines += [f"{each.name}: {each.description}", f"  {state}. {each.note}"]
+        lines += ["", "The programs that the paper compares with, and MATLAB's rank search:", ""]
+    lines += _recording_table(verdicts)
+    for verdict in verdicts:
+        mismatches += [f"  {verdict.name}: {verdict.problem}"] if verdict.problem else []
+        mismatches += [f"  {_mismatch(item)}" for item in verdict.differences if not item.agrees]
     if not mismatches:
-        count = f"{len(found)} of {len(references)} references"
-        return "\n".join([*lines, "", f"OK: every quantity is within its limit ({count} found)."])
+        count = f"{len(verdicts)} recording{'s' * (len(verdicts) != 1)}"
+        if references:
+            count = f"{len(found)} of {len(references)} references found, and {count}"
+        return "\n".join([*lines, "", f"OK: every quantity is within its limit ({count})."])
     listed = list(dict.fromkeys(mismatches))
     lines += ["", "MISMATCH:", *listed[:_LISTED_MISMATCHES]]
     if len(listed) > _LISTED_MISMATCHES:
         lines.append(f"  and {len(listed) - _LISTED_MISMATCHES} more")
     return "\n".join(lines)
+
+
+def _mismatch(item: Difference) -> str:
+    how = f"by {item.size:.2g}, above {item.limit:g}"
+    if item.size == float("inf"):
+        how = "in its shape, or in where it is finite"
+    return f"{item.case}: {item.quantity} differs {how}"
+
+
+def _recording_table(verdicts: Sequence[kinds.Verdict]) -> list[str]:
+    """Of the quantities that may round, each row shows the one that comes closest to its limit."""
+    rows = [["recording", "kind", "difference", "limit", "counts", ""]]
+    for verdict in verdicts:
+        cells = ["-", "-", "-"]
+        if rounded := [item for item in verdict.differences if 0 < item.limit < 1]:
+            worst = max(rounded, key=lambda item: item.size / item.limit)
+            unequal = [item for item in verdict.differences if item.size and item not in rounded]
+            counts = "differ" if unequal else "equal"
+            if unequal and all(item.agrees for item in unequal):
+                counts = f"{unequal[0].size:g} fewer"
+            cells = [f"{worst.size:.1e}", f"{worst.limit:g}", counts]
+        rows.append([verdict.name, verdict.kind or "-", *cells, "ok" if verdict.agrees else "FAIL"])
+    return _aligned(rows)
 
 
 def _table(references: list[Reference]) -> list[str]:
@@ -100,6 +152,10 @@ def _table(references: list[Reference]) -> list[str]:
         if any(quantity in column for column in columns):
             sizes = [_cell(column.get(quantity), tolerance.limit) for column in columns]
             rows.append([quantity, f"{tolerance.limit:g}", *sizes])
+    return _aligned(rows)
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
