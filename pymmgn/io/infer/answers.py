@@ -5,8 +5,8 @@ if they are plainly foreign), for a heading that names a background variable, an
 outside the answers' run of headings. One mark keeps it with a warning, and two leave it out.
 """
 
-import re
 from dataclasses import dataclass
+from string import ascii_lowercase
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from pymmgn.io.infer.profile import TEXT
 from pymmgn.io.infer.roles import Columns, Role
 from pymmgn.io.infer.words import MISSING_CODES, is_unticked
 
-_LETTER = re.compile("[a-z]")
 _MOST_LEVELS = 22  # Of a rating scale: 0 to 10 in halves, and a gap.
 _ENOUGH = 8  # In fewer cells of a column, any pattern may be chance.
 
@@ -45,7 +44,12 @@ def choose_answers(c: Columns, among: list[int], options: Options) -> Answers:
         core = core & (marks == 0)
 
     foreign, far, unlike = _unlikeness(c, coding, core, options)
-    unlike[ticks] = (marks[ticks] > 0) if coding == "signs" else 2
+    foreign[ticks], unlike[ticks] = 0, 0 if coding == "signs" else 2
+    # Another run goes as a whole, if any of it is plainly foreign and none of it fits.
+    worst, best = np.zeros(c.runs.max() + 2, int), np.full(c.runs.max() + 2, 2)
+    np.maximum.at(worst, c.runs[free], unlike[free])
+    np.minimum.at(best, c.runs[free], unlike[free])
+    unlike[in_run & (worst[c.runs] == 2) & (best[c.runs] > 0)] = 2
     unlike[c.derived | (c.roles == Role.UNKNOWN)] = 2
     if options.items is not None:
         marks, keep = np.minimum(unlike, 1), free
@@ -76,6 +80,9 @@ def _ticks(c: Columns, free: np.ndarray) -> np.ndarray:
     if few.sum() < 2:
         return few & False
     off = c.means({m for m in c.meanings[c.sense[few[c.column]]] if is_unticked(m)})
+    off |= (c.holders(few & (c.count(c.present & (c.holders(few) == 1)) > 0)) > 2) & (
+        c.kind == TEXT
+    )
     own = c.present & ~off
     ticks = free & (c.count(own, once=True) == c.count(own & (c.kind == TEXT), once=True))
     ticks &= (c.count(own, once=True) <= 1) & (c.texts > 0)
@@ -98,7 +105,7 @@ def _vote(
             core = _if_many(core & (c.count(c.means(options.meanings(side))) > 0), core, weight)
         return "signs", _if_many(core & (2 * c.named >= c.given - codes), core, weight) | ticks
     two_signs = c.count(c.is_sign, once=True) > 1
-    initials = c.means({m for m in c.meanings if isinstance(m, str) and _LETTER.fullmatch(m)})
+    initials = c.means(set(ascii_lowercase))
     letters = (c.texts > 0) & (c.count(initials) >= 0.8 * c.given) & ~(two_signs & c.has_values)
     signs = (c.signs + codes + c.texts == c.given) | (c.answers > c.numeric)
     signs &= (c.signs > 0) & (c.has_values | (two_signs & (levels <= 6))) & ~letters | ticks
@@ -110,12 +117,15 @@ def _vote(
     words &= 2 * c.count(c.present & (c.holders(words & free) > 1)) > c.given
 
     as_numbers = options.threshold is not None or options.kind in ("numeric", "positive")
-    zeros = free & numbers & (c.low == 0)
+    zeros = free & numbers & (c.count(c.number == 0) > 0)
+    zeros &= c.count((c.number < 0) & ~np.isin(c.number, MISSING_CODES)) == 0
     more = zeros & ~signs
-    if more.sum() > 1 and 4 * c.count(c.number == 0)[zeros].sum() > c.given[zeros].sum():
+    sparse = 4 * c.count(c.number == 0)[zeros].sum() > c.given[zeros].sum()
+    if more.sum() > 1 and (sparse or options.threshold == 0):
         capped = 3 * np.unique(c.high[more], return_counts=True)[1].max() > 2 * more.sum()
         many = 2 * weight[more].sum() > weight[zeros].sum() or (as_numbers and more.sum() > 3)
-        if many and not capped and 2 * weight[zeros].sum() > weight[c.has_values].sum():
+        share = weight[zeros].sum() / weight[c.has_values].sum()
+        if many and not capped and share > (0.25 if options.threshold == 0 else 0.5):
             return "counts", zeros
     splits = options.threshold is None or -1 <= options.threshold < 1
     votes = {
@@ -167,8 +177,10 @@ def _unlikeness(
         foreign = foreign * 0
         odd = (c.low > 0) & enough & ~np.isin(c.runs, c.runs[core & (c.runs >= 0)])
         measured &= 4 * (c.fractions[core] > 0).sum() < core.sum()
-        plain = worded | (c.low < 0) | (c.low > 10 * c.high[core].max()) | (measured & odd)
-        odd |= measured
+        plain = (
+            worded | (measured & (c.low < 0)) | (c.low > 10 * c.high[core].max()) | (measured & odd)
+        )
+        odd |= measured | ((c.low < 0) & ~core)
     elif coding == "amounts":
         foreign = foreign * 0
         odd = far | measured | narrow | (enough & (10 * (c.high - c.low) < high - low))

@@ -89,7 +89,8 @@ def checked_values(
     """
     values = read_values(source, options, place, form)
     ratings = values.array
-    if ratings.dtype == np.int8 or values.levels is not None or options.kind == "positive":
+    positive = options.kind == "positive"  # In a list, its values are the weights of links.
+    if ratings.dtype == np.int8 or values.levels is not None or (positive and form != "wide"):
         return values
 
     def where(levels: np.ndarray) -> str:
@@ -104,7 +105,7 @@ def checked_values(
         if len(flat) > 100_000 and len(pd.unique(flat[:: len(flat) // 10_000])) > 200:
             flat = np.append(flat[:: len(flat) // 10_000], [np.nanmin(flat), np.nanmax(flat)])
         tally = pd.Series(flat).value_counts(sort=False).sort_index()
-    if ratings.ndim == 2 and len(tally) and tally.index[0] == 0 and not np.isnan(ratings).any():
+    if form == "wide" and not positive and 0 in tally.index[:1] and not np.isnan(ratings).any():
         review.of_zeros(tally, options)
     return replace(values, warnings=tuple(review.of_ratings(tally, options, where, typed, rated)))
 
@@ -248,7 +249,8 @@ def from_labelled_grid(
 def _merged(labels: pd.Index, side: str) -> tuple[np.ndarray, pd.Index]:
     if labels.hasnans:
         raise InputError(f"The label of {side} {labels.isna().argmax()} is missing; fill it in.")
-    keys = labels if labels.dtype.kind in "iu" else np.array(list(map(label_key, labels)), object)
+    whole = labels.dtype.kind in "iu"
+    keys = labels if whole else np.array(list(map(label_key, labels.tolist())), object)
     codes = pd.factorize(keys)[0].astype(np.int32)
     if codes[-1] == len(labels) - 1:
         return codes, labels

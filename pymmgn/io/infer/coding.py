@@ -105,7 +105,7 @@ def _numbers(numbers: np.ndarray, options: Options, place: Place, form: str) -> 
         spelt = float if numbers.dtype.kind == "f" and form == "y" else int
         more = ", 0 is missing" if no and zeros else ""
         values = _two(numbers == 1, numbers == no, (spelt(no), spelt(1)), more)
-        if 0 < 10 * negatives < min(ones, zeros) and not as_paper and options.classes is None:
+        if 0 < (20 if as_paper else 5) * negatives < min(ones, zeros) and options.classes is None:
             doubt = (
                 f"As there is a -1 at {place(int((numbers == -1).argmax()))}, -1 was read as no "
                 f"and 0 as missing. If 0 is no, give {option('missing', -1)}."

@@ -11,6 +11,7 @@ from pymmgn.io.infer.coding import Coded
 from pymmgn.io.infer.options import Options, Unclear, counted, listed, option
 from pymmgn.io.infer.profile import ANSWER, GAP, NUMBER, TEXT, Profile, classify
 from pymmgn.io.infer.table import TextTable
+from pymmgn.io.infer.words import meaning
 
 _TOP = 30  # A header is looked for in this many rows.
 _UNIT = re.compile(r"[-=:%]+|\(\D*\)|\[\D*\]")
@@ -197,13 +198,16 @@ def _without_subheadings(table: TextTable, options: Options) -> TextTable:
             table = replace(table.rows(slice(1, None)), names=[*first, *table.names[1:]])
     count = 0
     while count < min(2, table.shape[0] - 3) and table.shape[1] > 2:
+        if all(isinstance(meaning(word), float) for word in table.words[table.codes[count, 1:50]]):
+            break
         row = _Candidate(table, count, options)
         among = row.body.has_values & (row.words != "")
         marked = np.isin(row.words, _SUBHEADINGS) & ~row.recurs
         worded = among.sum() > 2 and (row.classes[among] == TEXT).all() and table.shape[1] > 3
-        if not (
-            marked.any() or (worded and len(set(row.codes[among])) == row.body.has_values.sum())
-        ):
+        worded &= len(set(row.codes[among])) == row.body.has_values.sum() or (
+            row.words[0] == "" and not row.recurs.any()  # One word throughout, with no label.
+        )
+        if not (worded or marked.any()):
             break
         if marked.any():
             table = replace(table, names=_joined(table.names or [], row.words.tolist()))

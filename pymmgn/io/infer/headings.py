@@ -37,7 +37,7 @@ _TOTALS = re.compile(
     r"|summe|gesamt|mittelwert|durchschnitt|somme|moyenne|promedio"
 )
 _BACKGROUND = re.compile(
-    r"\w*(wgt|wght)\w*|w|wt|weights?|(it)?sex|gender|male|female|ages?|(birth)?year|yr|yob|month"
+    r"\w*(wgt|wght)\w*|wt|weights?|(it)?sex|gender|male|female|ages?|(birth)?year|yr|yob|month"
     r"|race|ethnicity|edu|educ|education|income|party|region|state|country|district|language"
     r"|school|class|grade|group|cohort|wave|(id)?book(let)?|form|version|condition|treat(ment)?"
     r"|strat(a|um)|psu|cluster|jk(zone|rep)|status|finished|progress|duration|consent|id|score"

@@ -152,7 +152,8 @@ class _Planner:
             found = free  # Reading them will say which word is not understood.
         if not found and kind not in ("positive", "auto"):
             raise review.too_narrow(self.table)
-        found = [j for j in found if c.roles[j] == Role.ANSWER] or found
+        serial = (c.distinct == c.length) & (c.fractions == 0) & (c.length > 20)
+        found = [j for j in found if c.roles[j] == Role.ANSWER and not serial[j]] or found
         if len(found) > 1 and self.names is not None:
             raise self.choose("value", sorted(found, key=lambda j: not c.is_binary[j]))
         return found[:1]

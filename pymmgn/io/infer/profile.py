@@ -38,9 +38,18 @@ class Profile:
         self.column, self.word = at // max(self.length, 1), ordered.ravel()[at]
         self.times = np.diff(at, append=ordered.size)
 
-        classes, self._numbers, meanings = classify(self.words, options)
-        senses, self.meanings = pd.factorize(meanings, use_na_sentinel=False)
-        self.sense, self.kind = senses[self.word], classes[self.word]
+        used = np.bincount(self.word, minlength=len(self.words)) > 0
+        place = (np.cumsum(used) - 1)[self.word]
+        classes, numbers, meanings = classify(self.words[used], options)
+        self._numbers = np.full(len(self.words), np.nan)
+        self._numbers[used] = numbers
+        # Spellings of one value share a sense: first the numbers, then the texts.
+        (senses, values), worded = pd.factorize(numbers), np.isnan(numbers)
+        others, texts = pd.factorize(meanings[worded], use_na_sentinel=False)
+        senses[worded] = others + len(values)
+        self._values, self._texts = values, pd.Index(texts, dtype=object)
+        self.meanings = np.append(values.astype(object), texts)
+        self.sense, self.kind = senses[place], classes[place]
         # A code for "missing", such as 99, is still a fine label, but no part of a scale.
         numbers, declared = self._numbers[self.word], self.means(options.gaps)
         self.number = np.where(np.isfinite(numbers) & ~declared, numbers, np.nan)
@@ -73,7 +82,8 @@ class Profile:
         """The entries that have one of these meanings."""
         if not meanings:
             return np.zeros(len(self.word), dtype=bool)
-        return pd.Index(self.meanings, dtype=self.meanings.dtype).isin(meanings)[self.sense]
+        numbers = [m for m in meanings if isinstance(m, float)]
+        return np.append(np.isin(self._values, numbers), self._texts.isin(meanings))[self.sense]
 
     def holders(self, columns: np.ndarray) -> np.ndarray:
         """For each entry, how many of these columns hold its value."""

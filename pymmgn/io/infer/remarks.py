@@ -101,12 +101,16 @@ def remarks(data: Observations) -> Iterator[str]:
 
 
 def _odd_labels(labels: pd.Index, side: str) -> Iterator[str]:
-    keys = [label_key(label) for label in labels.tolist()]
-    folded = (unicodedata.normalize("NFKC", key).casefold() for key in keys)
-    plain = pd.Index([_PUNCTUATION.sub(" ", key).strip() for key in folded])
+    keys = labels.tolist()
+    if not all(type(key) is str and key.isalnum() and key.isascii() for key in keys):
+        keys = [label_key(label) for label in keys]
+        folded = (unicodedata.normalize("NFKC", key).casefold() for key in keys)
+        plain = pd.Index([_PUNCTUATION.sub(" ", key).strip() for key in folded], dtype=object)
+    else:
+        plain = pd.Index([key.lower() for key in keys], dtype=object)
     if plain.has_duplicates:
         alike = labels[plain == plain[plain.duplicated().argmax()]]
         yield f"Note: {side} labels that look alike are kept apart, such as {listed(alike, 3)}"
-    words = labels[[not is_whole(key) for key in keys]]
+    words = labels[[key[:1].isalpha() or not is_whole(key) for key in keys]]
     if 0 < 10 * len(words) < len(labels):
         yield f"Note: the {side} labels are whole numbers, except {listed(words, 3)}"

@@ -84,7 +84,8 @@ def of_wide(
     # The labels of a long table would be among the columns that are unused, or unlike the rest.
     sides = [j for j in (*unused, *found.suspect) if c.may_label[j] and c.roles[j] < Role.TIME]
     crossed = any(c.pairs_avoid_repeats(*pair) for pair in combinations(sides[:6], 2))
-    few = len(answers) <= (2 if labelled else len(sides) + 1) and len(set(sides) & {*unused}) > 1
+    valued = len(answers) + c.has_values[list(found.passed_over)].sum()
+    few = valued <= (2 if labelled else len(sides) + 1) and len(set(sides) & {*unused}) > 1
     numbers = c.width <= 8 and c.has_values[sorted({*sides} & {*unused})].any()
     numbers &= c.names is None or not labelled
     if not is_numbered(c, answers) and options.items is None:
@@ -127,10 +128,18 @@ def of_wide(
             f"The {these(found.suspect)} were read as answers, but differ from the others in "
             f"heading or values. If they are not answers, leave them out with {option('ignore')}."
         )
-    if found.passed_over:
+    mostly = len(unused) > len(answers) - (len(answers) < 3) and not is_numbered(c, answers)
+    if passed_over := found.passed_over or (options.items is None and mostly and unused):
         yield (
-            f"The {these(found.passed_over)} were left out, as they are unlike those that were "
+            f"The {these(passed_over)} were left out, as they are unlike those that were "
             f"read. If they hold answers, choose the columns with {option('items')}."
+        )
+    blank = 4 * c.gaps > c.length
+    boxes = [j for j in answers if blank[j] and c.distinct[j] == 2 and c.signs[j] == c.given[j] > 4]
+    if 1 < len(boxes) == blank[answers].sum() < len(answers) and "" not in options.named:
+        yield (
+            f"The {these(boxes)} hold one answer or a blank, and blanks were read as missing. If "
+            f"they are tick boxes, name the blank too with {option('no')}."
         )
     given = c.given[answers].sum() - c.count(np.isin(c.number, MISSING_CODES))[answers].sum()
     if options.yes and options.no and 2 * c.named[answers].sum() < given:
@@ -192,7 +201,8 @@ def of_ratings(
     calls the values ratings.
     """
     levels, counts = tally.index.to_numpy(), tally.to_numpy()
-    numeric, split = options.kind == "numeric", options.threshold is not None
+    numeric = options.kind == "numeric"
+    split = options.threshold is not None or options.kind == "positive"
     both, share = f"{option('yes')} and {option('no')}", counts / max(counts.sum(), 1)
     if levels.tolist() == [1, 2] and not (split or numeric):
         doubt = "The values are 1 and 2, and either could mean yes. "

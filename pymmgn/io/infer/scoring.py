@@ -1,5 +1,6 @@
 """Answers whose meaning depends on their column: tick boxes, and choices that a key scores."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -22,6 +23,10 @@ def ticked(source: Any, options: Options) -> np.ndarray:
     gaps = GAPS | options.gaps
     table = [0 if m in gaps else -1 if is_unticked(m) else 1 for m in meanings]
     signs = np.array(table, dtype=np.int8)[codes]
+    # A word that several boxes share, each beside its own, is a "no" too.
+    held = [set(column[sign > 0].tolist()) for column, sign in zip(codes.T, signs.T, strict=True)]
+    shared = Counter(code for found in held if len(found) > 1 for code in found)
+    signs[np.isin(codes, [code for code, count in shared.items() if count > 2])] = -1
     blank = np.array([m in GAPS and m not in options.gaps for m in meanings])[codes]
     signs[blank & (signs >= 0).all(axis=0)] = -1
     return signs

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from pymmgn.io.infer.table import FrameTable, Table, TextTable, column_name
 
 _SHORTEST = 5
 _SAMPLE = 300
+_ANSWERS = re.compile("[0-9.]{5}|[A-E]{5}")
 _ALPHABETS = ("[0-9.*?xX -]", "[A-HTYNa-htyn.*?xX09 -]")
 
 
@@ -21,7 +23,7 @@ def _are_responses(texts: list[str]) -> bool:
     width, joined = len(texts[0]), "".join(texts)
     if width < _SHORTEST or len(joined) < 40 or len(set(texts)) < min(len(texts) / 2, 12):
         return False
-    if not any(re.fullmatch(f"{alphabet}+", joined) for alphabet in _ALPHABETS):
+    if all(50 * len(re.sub(alphabet, "", joined)) > len(joined) for alphabet in _ALPHABETS):
         return False
     if 3 * sum(" " not in text for text in texts) < len(texts):
         return False  # Numbers with spaces between them.
@@ -37,18 +39,24 @@ def fixed_width(content: bytes) -> TextTable | None:
     lines = lines[:-1] if len(content) > 1 << 18 else lines
     if len(lines) < 3 or any(all(mark in line for line in lines) for mark in ",;\t|"):
         return None
+    # Lines of another length at the top are a title, unless they hold answers too.
+    usual = Counter(map(len, lines)).most_common(1)[0][0]
+    title = list(takewhile(lambda x: len(x) != usual and not _ANSWERS.search(x), lines))
+    lines = lines[len(title) :]
     width = max(map(len, lines))
     positions = ["".join(x) for x in zip(*(line.ljust(width) for line in lines), strict=True)]
     stretches = []
     for alphabet in _ALPHABETS:
-        fits = "".join("01"[bool(x.strip() and re.fullmatch(f"{alphabet}+", x))] for x in positions)
+        typed = (position.replace(" ", "") for position in positions)
+        fits = "".join("01"[10 * len(re.sub(alphabet, "", x)) < len(x)] for x in typed)
         stretches += [found.span() for found in re.finditer("1+", fits)]
     start, stop = max(stretches, key=lambda span: span[1] - span[0], default=(0, 0))
     if not _are_responses([line.ljust(width)[start:stop] for line in lines]):
         return None
+    skipped = len(title)
     numbers, labels, strings = [], [], []
     for number, line in enumerate(content.decode().split("\n"), 1):
-        if line.strip():
+        if line.strip() and (skipped := skipped - 1) < 0:
             if len(line.rstrip()) > width == stop:
                 raise InputError(f"Line {number} has more answers than the lines above it.")
             numbers.append(number)
@@ -56,14 +64,18 @@ def fixed_width(content: bytes) -> TextTable | None:
             strings.append(line.ljust(stop)[start:stop])
     codes, words = pd.factorize(np.array(["", *labels], dtype=object))
     table = TextTable(codes[1:, None].astype(np.int32), words, np.array(numbers), [""])
+    if title:
+        table = table.rows(slice(None), f"Skipped: what stands above line {numbers[0]}, as a title")
     note = f"Strings: one answer in each of the characters {start + 1} to {stop}"
     return _spread(table, strings, "", slice(1, 1), note)
 
 
 def with_strings_spread(table: Table) -> Table:
     """`table` with a column for each character of its response strings, if it has any."""
-    head = table.rows(slice(_SAMPLE))
+    head, top = table.rows(slice(_SAMPLE)), table.rows(slice(10))
     for j in reversed(range(table.shape[1] if table.shape[1] <= 30 else 0)):
+        if not any(isinstance(text, str) and len(text) >= _SHORTEST for text in top.cells(j)):
+            continue
         texts = [text for text in head.cells(j) if isinstance(text, str) and text]
         width = max(map(len, texts), default=0)
         even = [text for text in texts if len(text) == width]

@@ -18,6 +18,7 @@ from pymmgn.observations.labels import factorize, is_whole, label_key, tidy, ung
 
 _SAMPLE_CELLS = 1_000_000
 _MOST_LEVELS = 11
+_PLAIN_INTEGERS = re.compile("(?:0 |[1-9][0-9]{0,17} )*+")
 
 
 class Table(Protocol):
@@ -173,7 +174,9 @@ class TextTable:
 
 def typed_labels(typed: Any) -> pd.Index:
     """Labels from a file: integers if all spell one, and otherwise the text as typed."""
-    texts = [unguarded(text) for text in typed]
+    texts = [unguarded(text) if text[:1] == "'" else text for text in typed]
+    if texts and _PLAIN_INTEGERS.fullmatch(" ".join(texts) + " ") and all(map(str.isdigit, texts)):
+        return pd.Index(list(map(int, texts)), dtype=np.int64)
     keys = list(takewhile(is_whole, map(label_key, texts)))
     if len(keys) == len(texts):
         return pd.Index(list(map(int, keys)), dtype=np.int64)

@@ -55,6 +55,11 @@ def is_unticked(found: float | str) -> bool:
 
 def meaning(cell: Any) -> float | str:
     """A cell as a number, or else as lower-case text; the same for all spellings of one value."""
+    if type(cell) is str and cell.isascii():  # Most cells are plain decimals or plain words.
+        if cell.removeprefix("-").replace(".", "", 1).isdigit():
+            return float(cell)
+        if cell[:1] > "i":
+            return cell.strip().lower()
     if isinstance(cell, bytes):
         cell = cell.decode(errors="replace")
     if isinstance(cell, str):
