@@ -57,7 +57,7 @@ def test_skipped_lines_keep_their_numbers():
 
 
 def test_every_form_of_key(saved):
-    right = np.where(LETTERS == list("BADCA"), 1, -1)
+    right = np.where(LETTERS.eq(list("BADCA")), 1, -1)
     named = dict(zip(LETTERS, "BADCA", strict=True))
     files = ["BADCA\n", "B,A,D,C,A\n", "key\nB\nA\nD\nC\nA\n", "q1,q2,q3,q4,q5\nB,A,D,C,A\n"]
     files.append(pd.Series(named, name="key").iloc[::-1].rename_axis("item").to_csv())

@@ -201,7 +201,10 @@ def _unlikeness(
             rare = c.count(c.present & ~shared & ~c.is_sign & ~np.isin(c.number, MISSING_CODES))
             odd |= rare > 0
             spelt = (c.signs + c.texts == c.given) & (c.count(c.is_sign, once=True) > 1)
-            counts = (c.low == 0) & (c.fractions == 0) & (options.threshold is not None)
+            # Counts, or items with partial credit.
+            akin = np.isin(c.runs, c.runs[core & (c.runs >= 0)]) | (options.kind == "numeric")
+            counts = (options.threshold is not None) | (akin & (c.high < 4))
+            counts &= (c.low == 0) & (c.fractions == 0)
             plain &= ~(core | spelt | counts)
             foreign = np.where(odd, foreign, 0)
     return foreign, far, np.where(plain, 2, odd)

@@ -175,7 +175,8 @@ class _Planner:
             return self.long({"row": texts[:1], "column": texts[1:]})
         if not c.may_label[[a, b]].all():
             return wide
-        many, all_signs = len(answers) > _NARROW - 2, c.is_binary[among].all()
+        many = len(answers) > _NARROW - 2 or (c.is_unique(a) and review.is_numbered(c, answers))
+        all_signs = c.is_binary[among].all()
         items = wide.row is not None and c.is_binary[answers].sum()
         if positive and not (many or items == len(answers) > 1 or c.is_binary[[a, b]].all()):
             return self.long({"row": [a], "column": [b]})
