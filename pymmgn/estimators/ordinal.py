@@ -23,7 +23,7 @@ class OrdinalCompletion(ClassifierMixin, VariationalCompletion):
 
     The levels are the distinct values in the data, or the categories in use of an ordered
     categorical, which count 0, 1, ... in an expected rating. The parameters are those of
-    `OneBitCompletion`, but `max_rank="auto"` starts from 22, or 18 on large data.
+    `OneBitCompletion`, but `max_rank="auto"` starts from 22, or 20 on large data.
 
     Attributes
     ----------

@@ -1,6 +1,7 @@
 """The defaults on real data, beside independent or simpler models."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import OneHotEncoder
@@ -40,3 +41,23 @@ def test_movielens(data_path, make, kind, accuracy, loss):
     assert scores["accuracy"] >= accuracy
     assert scores["log_loss"] <= loss
     assert scores["calibration_error"] <= 0.01
+
+
+def test_features_help_on_coats_random_answers(data_path):
+    chosen, drawn, users, items = (
+        pd.read_csv(data_path(f"coat/{name}.csv"), index_col=index)
+        for name, index in (
+            ("self-selected", [0, 1]),
+            ("random", [0, 1]),
+            ("users", 0),
+            ("items", 0),
+        )
+    )
+    drawn = drawn.drop(chosen.index, errors="ignore")
+    model = pymmgn.OneBitCompletion().fit(
+        chosen.index.to_frame(), chosen["rating"] > 3, row_features=users, column_features=items
+    )
+    loss = metrics.log_loss(
+        np.where(drawn["rating"] > 3, 1, -1), model.estimate(drawn.index.to_frame())
+    )
+    assert loss <= 0.415

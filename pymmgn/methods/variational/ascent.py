@@ -10,11 +10,11 @@ import numpy as np
 from pymmgn.methods.variational.axes import principal_change, strengths, tidied
 from pymmgn.methods.variational.columns import MOMENTUM, ColumnStepper
 from pymmgn.methods.variational.prior import Prior
-from pymmgn.methods.variational.state import Model, State
+from pymmgn.methods.variational.state import FACTOR_COST, Model, State
 
 _WINDOW = 3
-# A weak factor shows only once the strong ones are in place, so the first sweeps drop none.
-_GRACE = 5
+# A weak factor shows only once the strong ones are in place, so the first sweeps spare it.
+_GRACE = 9
 # Factor strengths. Below the first, a factor is dropped; below the second, it is dropped unless it
 # is growing; above the third, never.
 _DEAD, _DYING, _SURE = 1e-4, 0.005, 0.75
@@ -48,7 +48,7 @@ class Ascent:
         while len(self.history) < max_iter:
             before, now = self._strengths[: self.state.rank], factor_strengths(self.state)
             alive, self._strengths = (now > _DYING) | (now > np.maximum(before, _DEAD)), now
-            alive |= len(self.history) < _GRACE
+            alive |= (now > _DEAD) & (len(self.history) < _GRACE)
             stuck = not self._advance(int(np.flatnonzero(alive).max(initial=-1)) + 1)
             gains = np.diff(self.history[-_WINDOW - 1 :])
             size = max(-self.state.bound, _LEAST_SIZE)
@@ -68,7 +68,9 @@ class Ascent:
 
     def _drop_weakest(self, max_iter: int) -> bool:
         before = self.state.rank
-        while self.state.rank and factor_strengths(self.state)[-1] < _SURE:
+        # A factor gains about `columns * strength^1.5 / 3`. No sweep is spent on a clear case.
+        sure = min(_SURE, (30 * FACTOR_COST / len(self.state.columns.means)) ** (2 / 3))
+        while self.state.rank and factor_strengths(self.state)[-1] < sure:
             if len(self.history) >= max_iter:
                 return True
             self._stepper.stop()

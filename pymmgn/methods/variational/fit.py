@@ -1,7 +1,7 @@
 """A whole variational fit: start, ascent, more factors if all were needed, and a standard form."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,16 +17,17 @@ from pymmgn.methods.variational.gaussians import Gaussians, pack
 from pymmgn.methods.variational.layout import Layout
 from pymmgn.methods.variational.likelihood import Likelihood
 from pymmgn.methods.variational.prior import Prior
-from pymmgn.methods.variational.start import find_features, starting_columns
-from pymmgn.methods.variational.state import Model, State
+from pymmgn.methods.variational.start import featured_factors, find_features, starting_columns
+from pymmgn.methods.variational.state import FACTOR_COST, Model, State
 
 # Ratings say more than signs do, and support more factors. These ranks fill whole vectors; the
 # second of each pair is for data so large that the time of a sweep matters.
-_FIRST_RANKS, _LARGE = {"signs": (14, 11), "levels": (22, 18)}, 500_000
+_FIRST_RANKS, _LARGE = {"signs": (14, 11), "levels": (22, 20)}, 500_000
 _LARGEST_AUTOMATIC_RANK = 126
 # If even the weakest factor is this strong after so many sweeps, start again with twice as many.
 _CROWDED, _CROWDED_AFTER = 0.5, 10
 _FACTOR_SCALE = 0.3
+_FEATURE_COUNTS, _MOST_TO_SEARCH = (4, 16, 64), 200_000
 
 
 class Start(NamedTuple):
@@ -72,7 +73,25 @@ def default_tolerance(layout: Layout) -> float:
 
 
 def fit(layout: Layout, settings: Settings, given: list[np.ndarray], start: Start | None) -> Fit:
-    """`given` holds the centred features of the user's non-empty rows, and of the columns."""
+    """`given` holds the centred features of the user's non-empty rows, and of the columns.
+
+    A prior pays for every feature, so many weak ones can hide a strong one. Where fits are cheap,
+    the bound therefore chooses how many of the first to use, and whether to use the pattern too.
+    """
+    most = max(side.shape[1] for side in given)
+    if not most or start is not None or layout.blocks.row_counts.sum() > _MOST_TO_SEARCH:
+        return _fit(layout, settings, given, start)
+    fits: list[Fit] = []
+    for count in sorted({min(count, most) for count in _FEATURE_COUNTS}):
+        for use_pattern in sorted({False, settings.use_pattern}):
+            some = [side[:, :count] for side in given]
+            trial = _fit(layout, replace(settings, use_pattern=use_pattern), some, None)
+            if not fits or trial.history[-1] > fits[0].history[-1] + FACTOR_COST:
+                fits = [trial]
+    return fits[0]
+
+
+def _fit(layout: Layout, settings: Settings, given: list[np.ndarray], start: Start | None) -> Fit:
     blocks = layout.blocks
     large = int(blocks.row_counts.sum() > _LARGE)
     first = _FIRST_RANKS["signs" if layout.levels is None else "levels"][large]
@@ -104,6 +123,8 @@ def _is_crowded(state: State, rank: int) -> bool:
 
 def _cold_start(model: Model, likelihood: Likelihood, rank: int, settings: Settings) -> Ascent:
     means = starting_columns(model.blocks, model.features.embedding, rank, settings.rng)
+    featured = featured_factors(model.blocks, model.features, means[:, 0])[:, : rank // 2]
+    means[:, rank + 1 - featured.shape[1] :] = featured
     means[:, 1:] *= _FACTOR_SCALE
     identity = pack(np.eye(rank + 1))
     # Columns that seem certain let every factor take hold before any is shrunk.

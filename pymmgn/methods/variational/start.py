@@ -18,6 +18,7 @@ _MAX_PATTERN_FEATURES = 31
 _ROWS_PER_FEATURE = 20
 _PATTERN_ROUNDS = 5
 _ANSWER_ROUNDS = 3
+_FEATURED_FACTORS = 4
 # Added to each count, so that rows seen once or twice do not dominate the starting factors.
 _PSEUDO_COUNT = 10
 
@@ -28,16 +29,18 @@ class Features:
 
     A column's features are likewise 1, `log(count)`, and the mean of those means over its rows;
     `columns` holds them. A small side keeps only the first few. The user's own features come last,
-    and `given_rows` holds the rows'.
+    and are also in `given_rows` and `given_columns`.
     """
 
     embedding: np.ndarray
     row_width: int
     columns: np.ndarray
     given_rows: np.ndarray | None = None
+    given_columns: np.ndarray | None = None
 
     def with_given(self, rows: np.ndarray, columns: np.ndarray) -> "Features":
-        return replace(self, columns=np.hstack([self.columns, columns]), given_rows=rows)
+        table = np.hstack([self.columns, columns])
+        return replace(self, columns=table, given_rows=rows, given_columns=columns)
 
 
 def feature_table(counts: np.ndarray, pattern: np.ndarray, width: int) -> np.ndarray:
@@ -98,6 +101,30 @@ def starting_columns(
     return np.column_stack([offsets, factors])
 
 
+def featured_factors(blocks: Blocks, features: Features, offsets: np.ndarray) -> np.ndarray:
+    """Column factors along which the user's row and column features interact most."""
+    rows, columns = features.given_rows, features.given_columns
+    if rows is None or columns is None or not (rows.size and columns.size):
+        return np.empty((len(offsets), 0))
+    (cross,) = blocks.map(_cross, None, rows, columns, offsets)[1]
+    factors = columns @ np.linalg.svd(cross, full_matrices=False)[2][:_FEATURED_FACTORS].T
+    return factors / factors.std(axis=0)
+
+
+def _cross(
+    block: Block, _: Any, rows: np.ndarray, columns: np.ndarray, offsets: np.ndarray
+) -> tuple[None, Sums]:
+    sums = _product(block, _residuals(block, offsets), np.ones(len(block.counts)), columns)[0]
+    return None, (rows[block.rows].T @ sums,)
+
+
+def _residuals(block: Block, offsets: np.ndarray) -> np.ndarray:
+    counts = block.counts
+    values = block.values - offsets.astype(np.float32).take(block.index)
+    values -= np.repeat(np.add.reduceat(values, block.starts[:-1]) / counts.astype("f4"), counts)
+    return values
+
+
 def _column_sums(block: Block, _: Any, columns: int) -> tuple[None, Sums]:
     return None, (np.bincount(block.index, block.values, columns),)
 
@@ -109,8 +136,7 @@ def _diffuse(
     counts = block.counts
     if offsets is None:
         return None, (_product(block, np.empty(0, np.float32), 1 / counts, table)[1],)
-    values = block.values - offsets.astype(np.float32).take(block.index)
-    values -= np.repeat(np.add.reduceat(values, block.starts[:-1]) / counts.astype("f4"), counts)
+    values = _residuals(block, offsets)
     return None, (_product(block, values, 1 / (counts + _PSEUDO_COUNT), table)[1],)
 
 
