@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Install what the cross-language tests need: R, glmnet, testthat, and an rpy2 that fits that R.
+# Install what the cross-language tests need: R, glmnet, testthat, reticulate, and a fitting rpy2.
 # Usage: scripts/setup-r.sh [PYTHON]
 set -euo pipefail
 
@@ -7,7 +7,7 @@ python=${1:-python3}
 
 has_r() {
     command -v Rscript >/dev/null &&
-        Rscript -e 'invisible(find.package(c("glmnet", "Matrix", "testthat")))' 2>/dev/null
+        Rscript -e 'invisible(find.package(c("glmnet", "Matrix", "reticulate", "testthat")))' 2>/dev/null
 }
 
 has_rpy2() {
@@ -31,8 +31,8 @@ give_up() {
 setup-r.sh: $1
 The cross-language tests need:
   1. R 3.6 or later, on the PATH: https://www.r-project.org, or "brew install r" on macOS.
-     On Debian and Ubuntu, as root: apt-get install r-base-dev r-cran-glmnet r-cran-testthat
-  2. In R: install.packages(c("glmnet", "testthat"))
+     On Debian and Ubuntu, as root: apt-get install r-base-dev r-cran-{glmnet,reticulate,testthat}
+  2. In R: install.packages(c("glmnet", "reticulate", "testthat"))
   3. A C compiler, the headers of R and Python, and then
        $python -m pip install rpy2             with R 4.5 or later
        $python -m pip install rpy2==3.5.17     with an older R
@@ -46,9 +46,9 @@ if ! "$python" -c '' 2>/dev/null; then
 fi
 
 if ! has_r; then
-    can_apt || give_up "R, glmnet or testthat is missing, and apt-get cannot be used here."
-    apt_install r-base-core r-cran-glmnet r-cran-testthat || give_up "apt-get could not install R."
-    has_r || give_up "the R on the PATH does not find glmnet and testthat."
+    can_apt || give_up "R or one of its packages is missing, and apt-get cannot be used here."
+    apt_install r-base-core r-cran-{glmnet,reticulate,testthat} || give_up "apt-get could not install R."
+    has_r || give_up "the R on the PATH does not find glmnet, reticulate and testthat."
 fi
 
 if ! has_rpy2; then

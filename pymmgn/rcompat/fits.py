@@ -35,14 +35,45 @@ def _at_one_rank(name: str, link: str) -> Callable[..., Bunch]:
         engine: str = "auto",
         callback: Callback | None = None,
     ) -> Bunch:
-        """Fit rank `R` with the {link} link, from the start `U0`, `V0`, as the R package does.
+        """Fit rank `R` with the {link} link, as the R package does.
 
-        `Y` holds +1 or -1 wherever `ind_omega`, a 0/1 vector over its entries taken column by
-        column, is 1. `build` ("R" or "C") has no effect on the result. The other arguments are
-        those of `pymmgn.mmgn`; `engine` and `callback` are not in R.
+        Parameters
+        ----------
+        Y : matrix
+            +1 or -1 wherever `ind_omega` is 1.
+        ind_omega : vector
+            0 or 1 for each entry of `Y`, column by column. It alone says what is observed.
+        sigma : float
+            The scale of the link.
+        R : int
+            The rank.
+        U0, V0 : matrix
+            The start.
+        maxiters : int
+            Reaching it gives a `ConvergenceWarning`.
+        tol : float
+            Stop at a relative change below this.
+        build : "R" or "C"
+            Has no effect on the result.
+        stopping, alpha0
+            As for `pymmgn.mmgn`.
+        engine, callback
+            As for `pymmgn.mmgn`. They are not in R.
 
-        Returns `U`, `V`, `iters`, and per iteration `obj`, `relchange`, `nBacktracks` and (probit
-        only, as in R) `alphas`. Fields can be read by key or as attributes.
+        Returns
+        -------
+        Bunch
+            ``U``, ``V``, ``iters``, and per iteration ``obj``, ``relchange``, ``nBacktracks`` and
+            (probit only, as in R) ``alphas``. Fields can be read by key or as attributes.
+
+        Examples
+        --------
+        >>> from pymmgn import rcompat, simulate_non_spiky
+        >>> Y = simulate_non_spiky(60, 50, 1, 0.9, "{link}", 0.3, seed=0).Y
+        >>> seen = (Y != 0).ravel(order="F")
+        >>> fit = rcompat.{name}(Y, seen, 0.3, 1, Y[:, :1] / 4, Y[:1].T / 4)
+        >>> fit.U.shape, len(fit.obj) == fit.iters
+        ((60, 1), True)
         """
         data = observed(matrix("Y", Y), ind_omega)
         options = _options(maxiters, tol, build, stopping, alpha0, engine, callback)
@@ -71,13 +102,48 @@ def _at_best_rank(name: str, link: str) -> Callable[..., Bunch]:
     ) -> Bunch:
         """Choose among the ranks `rSeq` with the {link} link, and refit, as the R package does.
 
-        Each rank is fitted to the share `rate` of the observations that R draws from `seed`. All
-        start from the SVD of the whole of `Y`, entries that `ind_omega` hides included (NaN counts
-        as 0). The other arguments are those of the function for one rank.
+        Every rank starts from the SVD of the whole of `Y`, entries that `ind_omega` hides included
+        (NaN counts as 0).
 
-        Returns `U`, `V`, the chosen rank `rhat`, each candidate's validation `loglik`, and the
-        refit's `iters`, `obj`, `relchange` and `nBacktracks`. A column of `U` and the same column
-        of `V` may both have the opposite sign to R's.
+        Parameters
+        ----------
+        Y : matrix
+            +1 or -1 wherever `ind_omega` is 1.
+        ind_omega : vector
+            0 or 1 for each entry of `Y`, column by column. It alone says what is observed.
+        sigma : float
+            The scale of the link.
+        rSeq : sequence of int
+            The candidate ranks.
+        maxiters : int
+            Reaching it gives a `ConvergenceWarning`.
+        tol : float
+            Stop at a relative change below this.
+        build : "R" or "C"
+            Has no effect on the result.
+        rate : float
+            The share of the observations that each candidate is fitted to.
+        seed : int
+            The seed from which R draws that share.
+        stopping, alpha0
+            As for `pymmgn.mmgn`.
+        engine, callback
+            As for `pymmgn.mmgn`. They are not in R.
+
+        Returns
+        -------
+        Bunch
+            ``U``, ``V``, the chosen rank ``rhat``, each candidate's validation ``loglik``, and the
+            refit's ``iters``, ``obj``, ``relchange`` and ``nBacktracks``. A column of ``U`` and the
+            same column of ``V`` may both have the opposite sign to R's.
+
+        Examples
+        --------
+        >>> from pymmgn import rcompat, simulate_non_spiky
+        >>> Y = simulate_non_spiky(60, 50, 1, 0.9, "{link}", 0.3, seed=0).Y
+        >>> seen = (Y != 0).ravel(order="F")
+        >>> rcompat.{name}(Y, seen, 0.3, rSeq=[1, 2], tol=1e-3).rhat
+        1
         """
         Y = matrix("Y", Y)
         data = observed(Y, ind_omega)
@@ -134,7 +200,7 @@ def _options(
 def _named(function: Callable[..., Bunch], name: str, link: str) -> Callable[..., Bunch]:
     # Under its public name it shows properly in help and tracebacks, and can be pickled.
     function.__name__ = function.__qualname__ = name
-    function.__doc__ = (function.__doc__ or "").format(link=link)
+    function.__doc__ = (function.__doc__ or "").format(link=link, name=name)
     return function
 
 

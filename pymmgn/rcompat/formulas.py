@@ -12,9 +12,26 @@ from pymmgn.rcompat.arguments import matrix, numbers
 
 
 def obj_1bit(d: Any, m: Any, f: Callable[[np.ndarray], Any]) -> float:
-    """The negative log-likelihood of answers `d` (1 or 0) with scores `m`, under the CDF `f`.
+    """The negative log-likelihood. As in R, a 0 costs ``-log(1 - f(m))``, which can be infinite.
 
-    As in R, a 0 costs `-log(1 - f(m))`, which is infinite once `f(m)` rounds to 1.
+    Parameters
+    ----------
+    d : array
+        The answers, 1 or 0.
+    m : array
+        Their scores.
+    f : callable
+        The distribution function.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> from scipy.special import expit
+    >>> round(obj_1bit([1, 0], [0.0, 0.0], expit), 4)
+    1.3863
     """
     d, m = numbers("d", d).ravel(order="F"), numbers("m", m).ravel(order="F")
     if len(d) != len(m):
@@ -29,15 +46,45 @@ def obj_1bit(d: Any, m: Any, f: Callable[[np.ndarray], Any]) -> float:
 
 
 def Hellinger_dist(P: Any, Q: Any) -> float:
-    """The mean of `(sqrt p - sqrt q)^2 + (sqrt(1 - p) - sqrt(1 - q))^2`."""
+    """The mean of ``(sqrt p - sqrt q)^2 + (sqrt(1 - p) - sqrt(1 - q))^2``.
+
+    Parameters
+    ----------
+    P, Q : array
+        Probabilities, of one shape.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> Hellinger_dist([0.0, 0.5], [1.0, 0.5])
+    1.0
+    """
     return hellinger_distance(numbers("P", P), numbers("Q", Q))
 
 
 def build_sparse(U: Any, V: Any, omega: Any) -> sp.csc_array:
-    """The Jacobian `J`, with a row for each position in `omega` (from 1, down the columns).
+    """The Jacobian of ``U V'`` at some positions.
 
-    `J @ e` is `dU V' + U dV'` at those positions, where `e` lists `dU` column by column and then
-    `dV` row by row.
+    Parameters
+    ----------
+    U, V : matrix
+        The factors.
+    omega : vector
+        The positions, from 1, down the columns.
+
+    Returns
+    -------
+    scipy.sparse.csc_array
+        ``J``, with a row for each position. ``J @ e`` is ``dU V' + U dV'`` there, where ``e`` lists
+        ``dU`` column by column and then ``dV`` row by row.
+
+    Examples
+    --------
+    >>> build_sparse([[1.0], [2.0]], [[3.0], [4.0]], [2]).toarray().tolist()
+    [[0.0, 3.0, 2.0, 0.0]]
     """
     U, V, positions = matrix("U", U), matrix("V", V), numbers("omega", omega).ravel(order="F")
     (m, rank), n = U.shape, len(V)

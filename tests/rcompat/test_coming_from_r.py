@@ -1,5 +1,10 @@
+import os
 import re
+import subprocess
+import sys
 from pathlib import Path
+
+import pytest
 
 from pymmgn.rcompat.verification import bridge
 
@@ -28,3 +33,17 @@ def test_the_r_script_prints_what_the_page_shows(side):
     }""")
     printed = run(first_block("r").replace("library(MMGN)", ""), side.environment)
     assert list(printed) == first_block("text").splitlines()
+
+
+def test_reticulate_gives_r_its_own_numbers(side, tmp_path):
+    if not bridge.evaluate('nzchar(system.file(package = "reticulate"))')[0]:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("R has no package reticulate")
+    script = "\n".join(re.findall(r"```r\n(.*?)```", PAGE, re.DOTALL))
+    if side is bridge.r_reference():
+        source = f'source("{(bridge.reference_folder() / "mmgn.R").as_posix()}")'
+        script = script.replace("library(MMGN)", source)
+    assert script.count("stopifnot") == 2
+    (tmp_path / "script.R").write_text(script)
+    environment = {**os.environ, "RETICULATE_PYTHON": sys.executable}
+    done = subprocess.run(["Rscript", tmp_path / "script.R"], env=environment, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
