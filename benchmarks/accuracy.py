@@ -1,4 +1,4 @@
-"""Held-out accuracy with the defaults, on real data and on simulations. It takes no timings."""
+"""Held-out accuracy with the defaults, on ratings and on smaller data. It takes no timings."""
 
 import os
 import warnings
@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
@@ -31,14 +30,15 @@ FILES = {
 def movielens():
     stars = pymmgn.load_movielens_1m()
     signs, table = as_observations(stars), {}
-    for name, model, data in (
-        ("OneBitCompletion", pymmgn.OneBitCompletion(), signs),
-        ("use_pattern=False", pymmgn.OneBitCompletion(use_pattern=False), signs),
-        ("OrdinalCompletion", pymmgn.OrdinalCompletion(), stars),
+    for name, model, data, held in (
+        ("OneBitCompletion", pymmgn.OneBitCompletion(), signs, 0.05),
+        ("use_pattern=False", pymmgn.OneBitCompletion(use_pattern=False), signs, 0.05),
+        ("OrdinalCompletion", pymmgn.OrdinalCompletion(), stars, 0.05),
+        ("OrdinalCompletion, 90/10", pymmgn.OrdinalCompletion(), stars, 0.1),
     ):
         runs = pd.DataFrame(
             held_out_scores(model.fit(train), test, yes_threshold(data)) | {"rank": model.rank_}
-            for train, test in (data.split(0.05, seed) for seed in SEEDS)
+            for train, test in (data.split(held, seed) for seed in SEEDS)
         )
         table[name] = runs.apply(lambda x: f"{x.mean():.4f} ({x.min():.4f} to {x.max():.4f})")
     return pd.DataFrame(table).T
@@ -67,37 +67,31 @@ def small_data(folder):
     return pd.DataFrame(table).T.map("{:.4f}".format)
 
 
-def simulated(m, n, rank, seen, seed):
-    """Standard normal factors, and offsets of deviation 0.5; at rank 0, pure noise."""
-    rng = np.random.default_rng(seed)
-    theta = rng.normal(size=(m, rank)) @ rng.normal(size=(rank, n))
-    theta += (rank > 0) * (rng.normal(0, 0.5, (m, 1)) + rng.normal(0, 0.5, n))
-    truth, gaps = expit(theta), rng.random((m, n)) >= seen
-    model = pymmgn.OneBitCompletion().fit(np.where(rng.random((m, n)) < truth, 1, -1) * ~gaps)
-    low, high = model.predict_interval(np.argwhere(gaps)).T
-    return model.rank_ == rank, np.mean((low <= truth[gaps]) & (truth[gaps] <= high))
-
-
-def simulations():
-    table = {}
-    for m, n, rank, seen in (
-        *((400, 300, rank, 0.5) for rank in (0, 1, 3, 5, 10)),
-        (1000, 500, 3, 0.05),
-        (2000, 20, 2, 0.8),
-    ):
-        right, coverage = np.transpose([simulated(m, n, rank, seen, seed) for seed in SEEDS])
-        table[f"{m} x {n}, rank {rank}, {seen:.0%} seen"] = {
-            "true rank found": f"{right.sum():.0f} of {len(right)}",
-            "coverage of 90% intervals": f"{coverage.mean():.1%}",
+def coat(folder):
+    """Fitted to the ratings that people chose to give, and tested on randomly assigned ones."""
+    chosen, random = (pd.read_csv(folder / f"{name}.csv") for name in ("self-selected", "random"))
+    pair = ["user", "item"]
+    random = random[~random.set_index(pair).index.isin(chosen.set_index(pair).index)]
+    features = {
+        "row_features": pd.read_csv(folder / "users.csv", index_col="user"),
+        "column_features": pd.read_csv(folder / "items.csv", index_col="item"),
+    }
+    table, signs = {}, np.where(random["rating"] > 3, 1, -1)
+    for name, options in (("answers alone", {}), ("with features", features)):
+        model = pymmgn.OneBitCompletion().fit(chosen[pair], chosen["rating"] > 3, **options)
+        yes = model.estimate(random[pair])
+        table[name] = {
+            "log loss": metrics.log_loss(signs, yes),
+            "calibration error": metrics.calibration_error(signs, yes),
         }
-    return pd.DataFrame(table).T
+    return pd.DataFrame(table).T.map("{:.4f}".format)
 
 
 def main():
     warnings.simplefilter("ignore", pymmgn.ConvergenceWarning)
-    show(simulations())
     show(movielens())
     if folder := os.environ.get("PYMMGN_DATA"):
         show(small_data(Path(folder)))
+        show(coat(Path(folder) / "coat"))
     else:
         print("The smaller data sets need PYMMGN_DATA.")

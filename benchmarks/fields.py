@@ -27,6 +27,7 @@ import pymmgn
 from benchmarks.harness import show
 
 OURS = "OneBitCompletion()"
+VARIANTS = {OURS: {}, "without neighbours": {"use_neighbours": False}}
 SCRIPT = Path(__file__).with_suffix(".R")
 # The file, and how many lines of the longer side to keep.
 TABLES = {
@@ -209,8 +210,8 @@ def peer_predictions(name, train, held):
     return predictions
 
 
-def ours(train, held):
-    model = pymmgn.OneBitCompletion().fit(np.nan_to_num(2 * train - 1))
+def ours(train, held, **options):
+    model = pymmgn.OneBitCompletion(**options).fit(np.nan_to_num(2 * train - 1))
     return model.estimate(np.column_stack(held))
 
 
@@ -223,7 +224,10 @@ def compare(name):
     table = load(name)
     splits = [split(table, seed) for seed in seeds(table)]
     answers = np.concatenate([table[held] for _, held in splits])
-    found = {OURS: losses(answers, np.concatenate([ours(*each) for each in splits]))}
+    found = {
+        label: losses(answers, np.concatenate([ours(*each, **options) for each in splits]))
+        for label, options in VARIANTS.items()
+    }
     for peer in PEERS:
         runs = [peer_predictions(peer, *each) for each in splits]
         if all(runs):
@@ -232,7 +236,7 @@ def compare(name):
     best = min((found[peer] for peer in PEERS if peer in found), key=np.mean)
     change = (found[OURS] - best) / best.mean()
     line = {"size": "{:,} x {:,}".format(*table.shape), "splits": len(splits)}
-    line |= {n: f"{found[n].mean():.4f}" if n in found else "not run" for n in (OURS, *PEERS)}
+    line |= {n: f"{found[n].mean():.4f}" if n in found else "not run" for n in [*VARIANTS, *PEERS]}
     error = change.std() / np.sqrt(len(change))
     return line | {"against the best peer": f"{change.mean():+.1%} ± {error:.1%}"}
 

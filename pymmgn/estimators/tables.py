@@ -27,9 +27,9 @@ class Tables:
 
         The ability is the posterior mean in the two-parameter logistic model of item response
         theory, which is also the usual model of ideal points. That model is fitted here to the
-        same answers, each counted once, because no one factor of the larger model holds the whole
-        trait. Abilities have mean 0 and deviation 1 in the population, and their standard
-        errors allow for the rows being a sample of it.
+        same answers, each counted once unless its weight was zero, because no one factor of the
+        larger model holds the whole trait. Abilities have mean 0 and deviation 1 in the population,
+        and their standard errors allow for the rows being a sample of it.
 
         Parameters
         ----------
@@ -119,8 +119,10 @@ def _table(model: Any, side: int, trait: str, positive: Any) -> pd.DataFrame:
             raise InputError(f"positive={positive!r} is not a row of this model.")
         for k in np.flatnonzero(model.row_means_[anchor, 1:] < 0):
             table[f"factor {k + 1}"] *= -1
-    first = {"answers": model.seen_.sum(axis=1 - side)} if model.seen_.nnz else {}
-    if model.observed_.nnz == model.seen_.nnz > 0:
+    held = model.observed_.astype(bool)
+    counted = held if held.nnz else model.seen_
+    first = {"answers": counted.sum(axis=1 - side)} if counted.nnz else {}
+    if held.nnz:
         first |= _trait_columns(model, side, trait, anchor)
     else:
         warnings.warn(
@@ -138,7 +140,7 @@ def _trait_columns(model: Any, side: int, trait: str, anchor: int | None) -> dic
     if not found.converged:
         message = f"The {trait} did not settle: these answers may have no one main dimension."
         warnings.warn(message, ConvergenceWarning, stacklevel=4)
-    means = np.where(model.seen_.sum(axis=1) > 0, found.means, np.nan)
+    means = np.where(answers.astype(bool).sum(axis=1) > 0, found.means, np.nan)
     intercepts, slopes = found.lines.T
     lead = np.sign(slopes).sum() or slopes.sum() if anchor is None else means[anchor]
     if np.isnan(lead):
