@@ -117,7 +117,7 @@ def test_the_ability_test_agrees_with_mirt(data_path):
     for name in ("difficulty", "discrimination"):
         np.testing.assert_allclose(columns[name], items[name], atol=0.02)
         # mirt inverts the whole information matrix, and we a block for each item.
-        np.testing.assert_allclose(columns[f"{name} se"], items[f"{name} se"], rtol=0.15)
+        np.testing.assert_allclose(columns[f"{name} se"], items[f"{name} se"], rtol=0.05)
 
 
 def test_senators_are_placed_as_nominate_places_them_within_each_party(data_path):
