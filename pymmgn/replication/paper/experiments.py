@@ -1,4 +1,9 @@
-"""The experiments as data: a grid of cells, the methods run in each, and their settings."""
+"""The experiments as data: a grid of cells, the methods run in each, and their settings.
+
+One rule gives every setting, without a look at its result: what the authors publish for that kind
+of matrix, else their functions' defaults. They publish a MATLAB demo for matrices that are not
+spiky, Figure 7's script for spiky ones, and nothing for MovieLens.
+"""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -13,33 +18,52 @@ VALUE_CUTS = (-2.5, -0.5, 0.5, 2.5)
 
 @dataclass(frozen=True)
 class Method:
-    """`cost` is a rough CPU time of one fit to a million answers; it only orders the runs."""
+    """A series of runs. `function` names its solver, and `settings` are that solver's defaults.
+
+    `cost` is a rough CPU time of one fit to a million answers; it only orders the runs.
+    """
 
     label: str
+    function: str
     cost: float
     settings: dict[str, Any]
 
 
-_GD = {"tol": 1e-4, "max_iter": 100}
-_MAX_NORM = {"tol": 1e-4, "max_iter": 1000, "steps": 50, "search": "patient", "spare": 1}
-_NBMF = {"tol": 1e-5, "max_iter": 2000}
+def _theirs(tol: float, max_iter: int, **more: Any) -> dict[str, Any]:
+    return {"variant": "authors", "tol": tol, "max_iter": max_iter, **more}
+
+
+_MMGN = {"variant": "matlab", "tol": 1e-4, "max_iter": 100, "alpha0": 1}
+_GD, _MAX_NORM = _theirs(1e-4, 100), _theirs(1e-4, 1000, steps=50, spare=1)
+_TRACE_NORM = {"variant": "authors", "max_iter": 10_000}
+# A "-plain" series is the exact program, run for its time. Its namesake takes a cheaper route.
 METHODS = {
-    "mmgn": Method("MMGN", 0.4, {"variant": "matlab", "tol": 1e-4, "max_iter": 100, "alpha0": 1}),
-    "gd": Method("GD", 0.5, _GD | {"search": "bracket"}),
-    "lbfgs": Method("LBFGS", 1.0, {"tol": 1e-6, "max_iter": 1000}),
-    "manopt": Method("Manopt", 5.0, {"tol": 1e-6, "max_iter": 1000}),
-    "tracenorm": Method("TraceNorm", 4.5, {"tol": 1e-3, "max_iter": 1000, "precision": "single"}),
-    "maxnorm": Method("MaxNorm", 130.0, _MAX_NORM),
-    "gd-plain": Method("GD, plain search", 4.0, _GD | {"search": "plain"}),
-    "maxnorm-plain": Method("MaxNorm, plain search", 300.0, _MAX_NORM | {"search": "plain"}),
-    "logistic-pca": Method("logisticPCA", 3.0, {"tol": 1e-5, "max_iter": 1000}),
-    "nbmf": Method("NBMF-MM", 8.0, _NBMF | {"gaps": "no"}),
-    "nbmf-skip": Method("NBMF-MM, gaps skipped", 5.0, _NBMF | {"gaps": "skip"}),
-    "1bittc": Method("1BitTC", 4.0, {"tol": 1e-4, "max_iter": 100}),
+    "mmgn": Method("MMGN", "mmgn", 1.0, _MMGN),
+    "mmgn-defaults": Method("MMGN, defaults", "mmgn", 0.4, _MMGN),
+    "gd": Method("GD", "gradient_descent", 0.3, _GD | {"search": "bracket"}),
+    "lbfgs": Method("LBFGS", "lbfgs", 1.0, _theirs(1e-6, 1000)),
+    "manopt": Method("Manopt", "manifold", 5.0, _theirs(1e-6, 1000)),
+    "tracenorm": Method("TraceNorm", "trace_norm", 5.0, _TRACE_NORM | {"tol": 1e-5}),
+    "maxnorm": Method("MaxNorm", "max_norm", 10.0, _MAX_NORM | {"search": "patient"}),
+    "gd-plain": Method("GD, exact", "gradient_descent", 2.0, _GD | {"search": "plain"}),
+    "tracenorm-plain": Method("TraceNorm, exact", "trace_norm", 20.0, _TRACE_NORM),
+    "maxnorm-plain": Method("MaxNorm, exact", "max_norm", 70.0, _MAX_NORM | {"search": "plain"}),
+    "logistic-pca": Method("logisticPCA", "logistic_pca", 3.0, _theirs(1e-5, 1000)),
+    "nbmf": Method("NBMF-MM", "nbmf", 8.0, _theirs(1e-6, 2000)),
+    "nbmf-skip": Method("NBMF-MM, gaps skipped", "nbmf", 5.0, {"tol": 1e-5, "max_iter": 2000}),
+    "1bittc": Method("1BitTC", "one_bit_tc", 4.0, _theirs(1e-3, 50, alpha=1)),
 }  # fmt: skip
+PLAIN = "-plain"
 GENERIC = ("gd", "lbfgs", "manopt")
 NORMS = ("tracenorm", "maxnorm")
 SIX = ("mmgn", *GENERIC, *NORMS)
+BOTH_SERIES = ("mmgn", "mmgn-defaults")
+
+_DEMO = {"mmgn": {"tol": 1e-6, "alpha0": 3}}
+_FIGURE_7_SCRIPT = {"mmgn": {"tol": 1e-5, "alpha0": 3}, "maxnorm": {"tol": 1e-5, "spare": 0}}
+# The spikiness that a draw must have, by `nu`. The first band is from Figure 7's script. The other
+# two are a guess, fitted to the means and deviations that the paper reports.
+BANDS = {10: (None, 20), 5: (20, 40), 4: (40, 60)}
 
 
 @dataclass(frozen=True)
@@ -53,6 +77,7 @@ class Design:
     link: str = "probit"
     sigma: float = 1.0
     nu: float | None = None
+    min_spikiness: float | None = None
     max_spikiness: float | None = None
     ranks: tuple[int, ...] = (1, 2, 3, 4, 5)
 
@@ -80,9 +105,15 @@ class Experiment:
     title: str
     axis: str
     cells: tuple[Cell, ...]
-    methods: tuple[str, ...] = SIX
+    methods: tuple[str, ...] = (
+        *BOTH_SERIES,
+        *SIX[1:],
+        "gd-plain",
+        "tracenorm-plain",
+        "maxnorm-plain",
+    )
     protocol: str = "choose rank"
-    overrides: dict[str, dict[str, Any]] = field(default_factory=dict)
+    overrides: dict[str, dict[str, Any]] = field(default_factory=_DEMO.copy)
     quick: bool = False
     patience: int | None = None
 
@@ -95,11 +126,16 @@ class Experiment:
         return found
 
     def settings(self, method: str) -> dict[str, Any]:
-        return METHODS[method].settings | self.overrides.get(method, {})
+        return METHODS[method].settings | self.overrides.get(method.removesuffix(PLAIN), {})
 
 
 def _vary(design: Design, name: str, values: list[Any], prefix: str = "") -> tuple[Cell, ...]:
     return tuple(Cell(f"{prefix}{name}={v:.3g}", replace(design, **{name: v})) for v in values)
+
+
+def _spiky(nu: int) -> Design:
+    low, high = BANDS[nu]
+    return Design(sigma=2.0, nu=nu, min_spikiness=low, max_spikiness=high)
 
 
 _FRACTIONS = [k / 10 for k in range(2, 11)]
@@ -113,14 +149,13 @@ _ALL = (
         "Non-spiky, rank 1, 30% observed, probit link: the noise level",
         "sigma",
         _vary(Design(rho=0.3), "sigma", [10 ** (k / 4) for k in range(-5, 2)]),
-        overrides={"maxnorm": {"chooses_rank": True}},
+        overrides=_DEMO | {"maxnorm": {"chooses_rank": True}},
     ),
     Experiment(
         "figure-2",
         "Non-spiky, rank 1, probit link with sigma 1: the observed fraction",
         "rho",
         _vary(Design(), "rho", _FRACTIONS),
-        (*SIX, "gd-plain", "maxnorm-plain"),
     ),
     Experiment(
         "figure-3",
@@ -139,51 +174,46 @@ _ALL = (
         "Non-spiky, rank 5, 80% observed, probit link with sigma 0.18: the rank that is fitted",
         "given_rank",
         tuple(Cell(f"given_rank={rank}", _RANK_5, rank) for rank in _RANK_5.ranks),
-        ("mmgn", *GENERIC, "tracenorm"),
+        (*BOTH_SERIES, *GENERIC, "tracenorm", "gd-plain"),
         "hold out",
     ),
     Experiment(
         "figure-6",
         "Spiky, rank 1, probit link with sigma 2: the observed fraction",
         "rho",
-        tuple(
-            cell
-            for nu in (10, 5, 4)
-            for cell in _vary(Design(sigma=2.0, nu=nu), "rho", _FRACTIONS, f"nu={nu} ")
-        ),
+        tuple(cell for nu in BANDS for cell in _vary(_spiky(nu), "rho", _FRACTIONS, f"nu={nu} ")),
+        overrides=_FIGURE_7_SCRIPT,
     ),
     Experiment(
         "figure-7",
         "Spiky, rank 1, 80% observed, probit link with sigma 2: the error by true score",
         "nu",
-        (Cell("nu=10", Design(sigma=2.0, nu=10, max_spikiness=20, ranks=(1,)), 1),),
-        ("mmgn", *NORMS),
+        (Cell("nu=10", _spiky(10)),),
+        (*BOTH_SERIES, *NORMS),
         "by value",
-        {"mmgn": {"tol": 1e-5, "alpha0": 3}, "maxnorm": {"tol": 1e-5, "spare": 0}},
+        _FIGURE_7_SCRIPT,
     ),
     Experiment(
         "table-1",
         "MovieLens 1M (GroupLens; Harper and Konstan), logistic link: accuracy on 5% held out",
         "n",
         (Cell("ml-1m", _MOVIELENS),),
-        protocol="ratings",
-        overrides={
-            "tracenorm": {
-                "solver": "factored",
-                "precision": "double",
-                "max_iter": 500,
-                "bounds": 10,
-            },
+        (*SIX, "gd-plain"),
+        "ratings",
+        # The authors' two programs would take many hours a run here, so these searches are ours.
+        {
+            "tracenorm": {"variant": "factored", "tol": 1e-3, "max_iter": 500, "bounds": 10},
             "maxnorm": {"bounds": 10, "steps": 5, "search": "last"},
         },
     ),
-    # The paper's supplement holds its settings for these. We did not have it, so these are ours.
+    # The paper's supplement holds the design of these. We did not have it, so this one is ours.
+    # Its sigma is 1 because logisticPCA knows no other.
     Experiment(
         "section-4.5",
-        "Non-spiky, rank 1, logistic link with sigma 0.25: methods from related problems",
+        "Non-spiky, rank 1, logistic link with sigma 1: methods from related problems",
         "rho",
-        _vary(Design(link="logistic", sigma=0.25), "rho", _FRACTIONS[::2]),
-        ("mmgn", "logistic-pca", "nbmf", "nbmf-skip", "1bittc"),
+        _vary(Design(link="logistic"), "rho", _FRACTIONS[::2]),
+        (*BOTH_SERIES, "logistic-pca", "nbmf", "nbmf-skip", "1bittc"),
     ),
 )
 EXPERIMENTS = {experiment.name: experiment for experiment in _ALL}
@@ -199,6 +229,7 @@ def _shrunk(experiment: Experiment) -> Experiment:
     cells, title = [], f"{experiment.title} (quick: not the paper's size)"
     for cell in experiment.cells:
         design = replace(cell.design, m=cell.design.m // 10, n=cell.design.n // 10)
+        design = replace(design, min_spikiness=None)  # A small matrix is seldom that spiky.
         if design.true_rank is None:
             design = Design(120, 80, 2, 0.5, "logistic", 0.1, ranks=(1, 2, 3))
             title = "A small simulated stand-in for MovieLens (quick)"
@@ -209,7 +240,10 @@ def _shrunk(experiment: Experiment) -> Experiment:
     for method in experiment.methods:
         settings = experiment.settings(method)
         limits = {"max_iter": 60, "steps": 10, "bounds": 3}
-        overrides[method] = settings | {k: v for k, v in limits.items() if k in settings}
+        own = experiment.overrides.get(method, {})
+        overrides[method] = own | {
+            k: min(v, settings[k]) for k, v in limits.items() if k in settings
+        }
     if len(cells) > 5:
         cells = [
             cell for cell in cells if cell.design.rho * 10 % 2 < 0.5 or experiment.axis != "rho"

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from pymmgn.replication.paper import results
-from pymmgn.replication.paper.experiments import REPLICATES, Cell, Design, Experiment
+from pymmgn.replication.paper.experiments import PLAIN, REPLICATES, Cell, Design, Experiment
 from pymmgn.replication.paper.runs import Run, execute
 from pymmgn.replication.runner.plan import Plan
 from pymmgn.replication.verdicts import Claim
@@ -21,8 +21,7 @@ COLUMNS: dict[str, Any] = {
     "versions": str, "machine": str,
 }  # fmt: skip
 
-_CHEAP = ("mmgn", "gd", "lbfgs", "logistic-pca")
-_MINUTE = 60
+_CHEAP = ("mmgn", "mmgn-defaults", "gd", "lbfgs", "logistic-pca")
 
 
 class PaperPlan(Plan):
@@ -38,13 +37,10 @@ class PaperPlan(Plan):
         return self.experiment.methods
 
     def replicates(self, cell: Cell, method: str) -> int:
-        return REPLICATES
+        return self.minimum(cell, method, None) if method.endswith(PLAIN) else REPLICATES
 
     def minimum(self, cell: Cell, method: str, seconds: float | None) -> int:
-        """All replicates of MMGN; of any other method, 3 if a run takes under a minute, else 1."""
-        if method == "mmgn":
-            return REPLICATES
-        return 3 if seconds is not None and seconds < _MINUTE else 1
+        return Run(self.experiment, cell, method, 0).minimum
 
     def execute(self, cell: Cell, method: str, replicate: int) -> dict[str, Any]:
         return execute(Run(self.experiment, cell, method, replicate))
@@ -62,7 +58,7 @@ class PaperPlan(Plan):
         return cell.design
 
     def timeable(self, cell: Cell, method: str) -> bool:
-        return True
+        return Run(self.experiment, cell, method, 0).timeable
 
     def timed(self, rows: pd.DataFrame) -> pd.Series:
         return results.timed(rows)

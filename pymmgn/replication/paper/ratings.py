@@ -1,6 +1,7 @@
 """Table 1: there is no true matrix, so every parameter is chosen by validation accuracy."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import product
 from math import sqrt
 from operator import itemgetter
@@ -12,7 +13,7 @@ from pymmgn.baselines.common import make_problem
 from pymmgn.baselines.max_norm import Schedule, cut, descend, schedules
 from pymmgn.baselines.trace_norm_factored import solve_factored
 from pymmgn.core.result import FitResult
-from pymmgn.core.start import Factors
+from pymmgn.core.start import Factors, svd_start
 from pymmgn.kernels.cells import cell_scores
 from pymmgn.metrics import sign_accuracy
 from pymmgn.observations import Observations
@@ -28,7 +29,8 @@ def tune(method: str, settings: dict[str, Any], instance: Instance) -> Tuned:
         return _trace_norm(settings, instance)
     if method == "maxnorm":
         return _max_norm(settings, instance)
-    return choose_rank(method, settings, instance, "accuracy"), {}
+    choice = choose_rank(method, settings, instance, "accuracy")
+    return choice.fit, {"validation": choice.scores.round(6).tolist()}
 
 
 def accuracy(held: Observations, U: np.ndarray, V: np.ndarray) -> float:
@@ -62,20 +64,25 @@ def _trace_norm(settings: dict[str, Any], instance: Instance) -> Tuned:
 def _max_norm(settings: dict[str, Any], instance: Instance) -> Tuned:
     """The paper's grid of ranks and bounds, at the longest step; then the step, at the best pair.
 
-    The paper does not say how the step was chosen without a true matrix.
+    The paper does not say how the step was chosen without a true matrix. Each run and its start
+    are as in the authors' program.
     """
     train, held = instance.split()
     grid, stop = schedules(train.shape, settings["steps"]), (settings["tol"], settings["max_iter"])
-    problem = make_problem(train, instance.link)
+    follow = partial(descend, project_start=False)
+    problem, spare = make_problem(train, instance.link, rounded=True), settings["spare"]
+    U, V = svd_start(train, max(instance.ranks) + spare)
 
     def trial(rank: int, bound: float, schedule: Schedule) -> tuple:
-        fit = descend(problem, instance.first(rank + settings["spare"]), bound, schedule, *stop)
-        short = cut(fit, rank)
-        return accuracy(held, short.U, short.V), (fit.U, fit.V), rank, bound, schedule
+        fit = follow(problem, (U[:, : rank + spare], V[:, : rank + spare]), bound, schedule, *stop)
+        short, whole = cut(fit, rank), cut(fit, rank + spare)
+        return accuracy(held, short.U, short.V), (whole.U, whole.V), rank, bound, schedule
 
     pairs = product(instance.ranks, _bounds(settings))
     best = max((trial(*pair, grid[-1]) for pair in pairs), key=itemgetter(0))
     others = (trial(best[2], best[3], schedule) for schedule in grid[:-1])
     _, start, rank, bound, schedule = max(best, *others, key=itemgetter(0))
-    fit = descend(make_problem(instance.data, instance.link), start, bound, schedule, *stop)
+    fit = follow(
+        make_problem(instance.data, instance.link, rounded=True), start, bound, schedule, *stop
+    )
     return cut(fit, rank), {"bound": bound, "tau": schedule.tau}

@@ -15,15 +15,27 @@ from pymmgn.errors import NumericalError
 from pymmgn.kernels.threads import serial_blas, use_threads
 from pymmgn.metrics import hellinger_distance, relative_error, spikiness
 from pymmgn.replication.paper import ratings
-from pymmgn.replication.paper.experiments import METHODS, VALUE_CUTS, Cell, Design, Experiment
+from pymmgn.replication.paper.experiments import (
+    BOTH_SERIES,
+    METHODS,
+    PLAIN,
+    REPLICATES,
+    VALUE_CUTS,
+    Cell,
+    Design,
+    Experiment,
+)
 from pymmgn.replication.paper.instances import Instance, draw
-from pymmgn.replication.paper.solvers import choose_rank, gives_probabilities, solver
+from pymmgn.replication.paper.solvers import choose_rank, fit_rank, gives_probabilities
 from pymmgn.replication.paper.stopwatch import Stopwatch
 
 # Fits to MovieLens take many more iterations, but MaxNorm tries far fewer steps.
 _RATINGS_COST = {"tracenorm": 7.0, "maxnorm": 0.2, "manopt": 4.5}
 # These settings change what a run costs, not what it estimates, so a table may mix their values.
-_SHORTCUTS = ("search", "precision", "patience")
+# "carried" marks a row of release 0.1.1's solver that a check showed to be unaffected.
+_SHORTCUTS = ("search", "patience", "carried")
+_FEWEST = 5
+_LONGEST_TIMED = 600
 
 
 @dataclass(frozen=True)
@@ -50,8 +62,21 @@ class Run:
 
     @property
     def patience(self) -> int | None:
-        searches = self.experiment.protocol == "choose rank" and not self.given_rank
-        return self.experiment.patience if searches else None
+        searches = self.cell.design.true_rank and not self.given_rank
+        return self.experiment.patience if searches and not self.method.endswith(PLAIN) else None
+
+    @property
+    def timeable(self) -> bool:
+        """Whether this is an exact program, in a cell where it should take under ten minutes."""
+        exact = self.method not in ("gd", "tracenorm", "maxnorm", "nbmf-skip")
+        return exact and self.guess_seconds() < _LONGEST_TIMED
+
+    @property
+    def minimum(self) -> int:
+        """The replicates that the plan asks of this method in this cell."""
+        if self.method.endswith(PLAIN):
+            return int(self.timeable)
+        return REPLICATES if self.method in BOTH_SERIES else _FEWEST
 
     @property
     def recorded_settings(self) -> dict[str, Any]:
@@ -59,7 +84,8 @@ class Run:
         design, settings = self.cell.design, self.settings
         if not self.given_rank:
             settings["ranks"] = [design.ranks[0], design.ranks[-1]]
-        optional = {"max_spikiness": design.max_spikiness, "patience": self.patience}
+        band = {"min_spikiness": design.min_spikiness, "max_spikiness": design.max_spikiness}
+        optional = band | {"patience": self.patience}
         return settings | {name: value for name, value in optional.items() if value}
 
     def matches(self, recorded: str) -> bool:
@@ -70,7 +96,7 @@ class Run:
     def guess_seconds(self) -> float:
         design = self.cell.design
         size = design.m * design.n / 1e6
-        work = size**1.5 if self.method == "tracenorm" else size * design.rho
+        work = size**1.5 if self.method.startswith("tracenorm") else size * design.rho
         fits = 1 if self.given_rank else len(design.ranks) + 1
         if self.experiment.protocol == "ratings":
             work = size * design.rho * _RATINGS_COST.get(self.method, 10.0)
@@ -90,7 +116,7 @@ def execute(run: Run, only_rank: int | None = None) -> dict[str, Any]:
         "method": run.method,
         "replicate": run.replicate,
         "seed": run.seed,
-        **{k: v for k, v in asdict(design).items() if k not in ("ranks", "max_spikiness")},
+        **{k: v for k, v in asdict(design).items() if k != "ranks" and not k.endswith("spikiness")},
         "given_rank": run.given_rank,
         "settings": _json(run.recorded_settings),
     }
@@ -117,9 +143,11 @@ def _fit(run: Run, instance: Instance) -> tuple[FitResult, dict[str, Any]]:
     if run.experiment.protocol == "ratings":
         return ratings.tune(run.method, run.settings, instance)
     if run.given_rank is None:
-        return choose_rank(run.method, run.settings, instance, patience=run.patience), {}
+        choice = choose_rank(run.method, run.settings, instance, patience=run.patience)
+        scores = [round(score, 2) if np.isfinite(score) else None for score in choice.scores]
+        return choice.fit, {"validation": scores}
     data = instance.split()[0] if run.experiment.protocol == "hold out" else instance.data
-    return solver(run.method, run.settings, instance)(data, instance.first(run.given_rank)), {}
+    return fit_rank(run.method, run.settings, instance, data, run.given_rank), {}
 
 
 def _measure(
@@ -148,8 +176,12 @@ def _measure(
     if run.experiment.protocol == "by value":
         group = np.searchsorted(VALUE_CUTS, theta)
         parts = [group == k for k in range(len(VALUE_CUTS) + 1)]
-        details["relative_error"] = [relative_error(estimate[p], theta[p]) for p in parts]
-        details["hellinger"] = [hellinger_distance(probabilities[p], truth[p]) for p in parts]
+        # Each group's share of the whole, as in the authors' script, so that the groups add up.
+        squares, whole = (estimate - theta) ** 2, np.sum(theta**2)
+        details["relative_error"] = [squares[p].sum() / whole for p in parts]
+        details["hellinger"] = [
+            p.mean() * hellinger_distance(probabilities[p], truth[p]) for p in parts
+        ]
     return measures | {"details": _json(details)}
 
 
@@ -163,7 +195,8 @@ def _compile(method: str, link: str, highest_rank: int) -> None:
     ranks = tuple(rank for rank in (1, 5, 9) if rank <= highest_rank + 1)
     instance = draw.__wrapped__(Design(24, 20, 1, 0.9, link, ranks=ranks), 0)
     settings = METHODS[method].settings | {"max_iter": 2}
+    settings |= {"steps": 5} if "steps" in settings else {}
     with suppress(NumericalError):
         choose_rank(method, settings, instance)
         if method == "tracenorm":
-            ratings.tune(method, settings | {"bounds": 1}, instance)
+            ratings.tune(method, settings | {"bounds": 1, "tol": 1e-3}, instance)
