@@ -7,7 +7,7 @@ the constants below. Its factors of speed are taken as stated, with no allowance
 from typing import NamedTuple
 
 from pymmgn.replication.paper.experiments import GENERIC, METHODS, NORMS, SIX
-from pymmgn.replication.paper.rules import Best, Ratio, Rule, Trend, Value
+from pymmgn.replication.paper.rules import Best, Cause, Ratio, Rule, Trend, Value
 
 COMPARABLE = (1 / 1.25, 1.25)
 ABOVE = (1, None)
@@ -22,7 +22,12 @@ FOUR = (*MMGN, *GENERIC)
 FIVE = (*GENERIC, *NORMS)
 
 _LOW, _HIGHER = slice(0, 9), slice(9, 27)  # Figure 6's cells at nu = 10, and at 5 and 4.
-_SEARCH = "Our GD and MaxNorm have cheaper searches than the authors'."
+_BANDS = Cause(
+    "free draws vary too much to match, and our bands are fitted to the paper's numbers, so they "
+    "cannot confirm them",
+    MMGN,
+    [9, 18],
+)
 
 
 class Errors(NamedTuple):
@@ -57,7 +62,7 @@ def _groups(metric: str, *groups: int) -> tuple[str, ...]:
 # fmt: off
 CLAIMS: dict[str, tuple[Rule, ...]] = {
     "figure-1": (
-        Value("Mean spikiness", "spikiness", MMGN, (3.02,), 0.05, "mean", [0]),
+        Value("Mean spikiness of the simulated matrices", "spikiness", MMGN, (3.02,), 0.05, "mean", [0]),
         Ratio("Relative error is higher at both ends of the noise range than in the middle",
               ERROR, SIX, SIX, ABOVE, cells=[0, 6], against_cell=3),
         Ratio("MaxNorm has the lowest relative error at both ends of the noise range",
@@ -71,42 +76,41 @@ CLAIMS: dict[str, tuple[Rule, ...]] = {
         Ratio("At the lowest noise, LBFGS's Hellinger distance exceeds TraceNorm's",
               HELLINGER, ("lbfgs",), TRACE, ABOVE, cells=[0]),
         Trend("Every method gets faster as the noise grows", TIME, SIX, -1),
-        Ratio("MMGN is the fastest", TIME, FIVE, MMGN, ABOVE, note=_SEARCH),
+        Ratio("MMGN is the fastest", TIME, FIVE, MMGN, ABOVE),
         Ratio("MaxNorm takes over 20 times as long as any other, at most noise levels",
-              TIME, MAX, FOUR + TRACE, (20, None), TYPICALLY, note=_SEARCH),
+              TIME, MAX, FOUR + TRACE, (20, None), TYPICALLY),
     ),
     "figure-2": (
-        Trend("Both errors fall as more is observed", BOTH, SIX, -1),
+        Trend("Relative error and Hellinger distance fall as more is observed", BOTH, SIX, -1),
         Ratio("MaxNorm's errors are like MMGN's", BOTH, MAX, MMGN, COMPARABLE),
         Ratio("TraceNorm's errors exceed MMGN's", BOTH, TRACE, MMGN, ABOVE),
         Ratio("GD, LBFGS and Manopt have errors like MMGN's", BOTH, GENERIC, MMGN, COMPARABLE),
         Ratio("GD, LBFGS and Manopt take over 5 times as long as MMGN",
-              TIME, ("gd-plain", "lbfgs", "manopt"), MMGN, (5, None),
-              note="GD with the authors' search."),
+              TIME, GENERIC, MMGN, (5, None)),
         Ratio("MaxNorm, though given the rank, takes much longer than MMGN",
-              TIME, ("maxnorm-plain",), MMGN, (2, None), note="With the authors' search."),
+              TIME, MAX, MMGN, (2, None)),
     ),
     "figure-3": (
         Value("Mean spikiness at each size", "spikiness", MMGN,
               (4.81, 5.04, 5.09, 5.19, 5.22), 0.05, "mean",
               note="The last five of the paper's six values."),
-        Trend("Both errors fall as the matrix grows", BOTH, SIX, -1),
+        Trend("Relative error and Hellinger distance fall as the matrix grows", BOTH, SIX, -1),
         Ratio("GD, LBFGS, Manopt and MaxNorm have errors like MMGN's",
               BOTH, GENERIC + MAX, MMGN, COMPARABLE),
         Ratio("TraceNorm's errors are slightly above MMGN's", BOTH, TRACE, MMGN, (1, 2)),
         Ratio("TraceNorm or MaxNorm takes up to hundreds of times as long as MMGN",
-              TIME, NORMS, MMGN, (100, None), 0, note=_SEARCH),
+              TIME, NORMS, MMGN, (100, None), 0),
         Ratio("GD, LBFGS and Manopt typically take 2 to 10 times as long as MMGN",
-              TIME, GENERIC, MMGN, (2, None), TYPICALLY, note=_SEARCH),
+              TIME, GENERIC, MMGN, (2, None), TYPICALLY),
     ),
     "figure-4": (
         Value("Mean spikiness at each rank", "spikiness", MMGN,
               (4.54, 4.81, 5.03, 4.97), 0.05, "mean"),
-        Trend("Both errors grow with the true rank", BOTH, SIX, +1),
+        Trend("Relative error and Hellinger distance grow with the true rank", BOTH, SIX, +1),
         Ratio("All methods have relative errors like MMGN's", ERROR, FIVE, MMGN, COMPARABLE),
         Ratio("TraceNorm's Hellinger distance is slightly above the others'",
               HELLINGER, TRACE, FOUR + MAX, (1, 2)),
-        Ratio("MMGN is the fastest", TIME, FIVE, MMGN, ABOVE, note=_SEARCH),
+        Ratio("MMGN is the fastest", TIME, FIVE, MMGN, ABOVE),
         Trend("MMGN, GD, LBFGS and Manopt get faster as the true rank grows", TIME, FOUR, -1),
     ),
     "figure-5": (
@@ -116,37 +120,37 @@ CLAIMS: dict[str, tuple[Rule, ...]] = {
              "relative_error", FOUR + TRACE, -1, 4),
         Value("Share of LBFGS's log-likelihoods that round to minus infinity at ranks 11 and 12",
               "rounds_to_minus_infinity", ("lbfgs",), (1, 1), 0.5, "mean", [10, 11],
-              note="In the authors' arithmetic; ours stays finite."),
+              note="In the authors' rounded arithmetic."),
         Ratio("MMGN, GD, LBFGS and Manopt take longer above the true rank than at it",
               TIME, FOUR, FOUR, ABOVE, cells=slice(5, 12), against_cell=4),
     ),
     "figure-6": (
         Value("Mean spikiness at nu = 10, 5 and 4", "spikiness", MMGN,
-              (17.57, 33.16, 47.19), 0.15, "mean", [0, 9, 18]),
-        Value("Standard deviation of that spikiness", "spikiness", MMGN,
-              (2.02, 4.94, 5.65), 0.5, "std", [0, 9, 18]),
-        Ratio("At nu = 10, both norms have higher errors than the other four at most fractions",
+              (17.57, 33.16, 47.19), 0.15, "mean", [0, 9, 18], fitted=[9, 18], causes=[_BANDS]),
+        Value("Standard deviation of spikiness at nu = 10, 5 and 4", "spikiness", MMGN,
+              (2.02, 4.94, 5.65), 0.5, "std", [0, 9, 18], fitted=[9, 18], causes=[_BANDS]),
+        Ratio("At nu = 10, TraceNorm and MaxNorm mostly have the highest errors",
               BOTH, NORMS, FOUR, ABOVE, TYPICALLY, _LOW),
         Ratio("At nu = 10, MaxNorm has a lower relative error than TraceNorm below 80% observed",
               ERROR, TRACE, MAX, ABOVE, cells=slice(0, 6)),
-        Ratio("At nu = 10, it has a higher one from 80% up",
+        Ratio("At nu = 10, MaxNorm has a higher relative error than TraceNorm from 80% observed",
               ERROR, MAX, TRACE, ABOVE, cells=slice(6, 9)),
         Ratio("At nu = 10, MaxNorm has a lower Hellinger distance than TraceNorm",
               HELLINGER, TRACE, MAX, ABOVE, cells=_LOW),
         Ratio("Every method's relative error is higher at nu = 4 than at 10, with 80% observed",
               ERROR, SIX, SIX, ABOVE, cells=[24], against_cell=6),
-        Ratio("At nu = 5 and 4, both norms have higher relative errors than the other four",
+        Ratio("At nu = 5 and 4, TraceNorm and MaxNorm have the highest relative errors",
               ERROR, NORMS, FOUR, ABOVE, cells=_HIGHER),
         Ratio("At nu = 5 and 4, MaxNorm, GD, LBFGS and Manopt have Hellinger distances like MMGN's",
               HELLINGER, GENERIC + MAX, MMGN, COMPARABLE, cells=_HIGHER),
         Ratio("At nu = 5 and 4, TraceNorm's Hellinger distance is much the largest",
               HELLINGER, TRACE, FOUR + MAX, WELL_ABOVE, cells=_HIGHER),
-        Ratio("At nu = 4, relative errors but TraceNorm's change little from 20% to 100% observed",
+        Ratio("At nu = 4, observing more barely changes any relative error but TraceNorm's",
               ERROR, FOUR + MAX, FOUR + MAX, (0.5, 2), cells=[18], against_cell=26),
-        Ratio("Both norms take dozens of times as long as MMGN",
-              TIME, NORMS, MMGN, DOZENS, TYPICALLY, note=_SEARCH),
+        Ratio("TraceNorm and MaxNorm take dozens of times as long as MMGN",
+              TIME, NORMS, MMGN, DOZENS, TYPICALLY),
         Ratio("GD, LBFGS and Manopt typically take 2 to 10 times as long as MMGN",
-              TIME, GENERIC, MMGN, (2, None), TYPICALLY, note=_SEARCH),
+              TIME, GENERIC, MMGN, (2, None), TYPICALLY),
     ),
     "figure-7": (
         Value("Relative error of MMGN, TraceNorm and MaxNorm", "relative_error", MMGN + NORMS,
@@ -170,25 +174,23 @@ CLAIMS: dict[str, tuple[Rule, ...]] = {
                   (paper.percent,), 0.5, absolute=True)
             for method, paper in TABLE_1.items()
         ),
-        Ratio("Both norms take over 10 times as long as MMGN",
+        Ratio("TraceNorm and MaxNorm take over 10 times as long as MMGN",
               TIME, NORMS, MMGN, (10, None),
-              note="Our TraceNorm works on factors, and our MaxNorm tries few steps."),
+              note="Their exact programs would take far over ten minutes a run."),
         Ratio("GD, LBFGS and Manopt take at least 5 times as long as MMGN",
-              TIME, GENERIC, MMGN, (5, None), note=_SEARCH),
+              TIME, GENERIC, MMGN, (5, None)),
     ),
     "section-4.5": (
         Ratio("logisticPCA typically has errors like MMGN's",
               BOTH, ("logistic-pca",), MMGN, COMPARABLE, TYPICALLY),
         Ratio("logisticPCA typically takes 2 to 10 times as long as MMGN",
-              TIME, ("logistic-pca",), MMGN, (2, None), TYPICALLY,
-              note="Ours never forms the whole matrix."),
+              TIME, ("logistic-pca",), MMGN, (2, None), TYPICALLY),
         Ratio("NBMF-MM's errors exceed MMGN's", BOTH, ("nbmf",), MMGN, ABOVE),
         Ratio("NBMF-MM typically takes dozens of times as long as MMGN",
               TIME, ("nbmf",), MMGN, DOZENS, TYPICALLY),
         Ratio("1BitTC's errors are well above MMGN's in many settings",
               BOTH, ("1bittc",), MMGN, WELL_ABOVE, 1 / 3),
-        Ratio("1BitTC takes longer than MMGN", TIME, ("1bittc",), MMGN, ABOVE,
-              note="Ours handles matrices only."),
+        Ratio("1BitTC takes longer than MMGN", TIME, ("1bittc",), MMGN, ABOVE),
     ),
 }
 # fmt: on

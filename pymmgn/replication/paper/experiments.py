@@ -54,6 +54,8 @@ METHODS = {
     "1bittc": Method("1BitTC", "one_bit_tc", 4.0, _theirs(1e-3, 50, alpha=1)),
 }  # fmt: skip
 PLAIN = "-plain"
+# Series that are not the exact program, and so are never timed.
+UNTIMED = ("gd", "tracenorm", "maxnorm", "nbmf-skip")
 GENERIC = ("gd", "lbfgs", "manopt")
 NORMS = ("tracenorm", "maxnorm")
 SIX = ("mmgn", *GENERIC, *NORMS)
@@ -120,6 +122,11 @@ class Experiment:
     @property
     def heading(self) -> str:
         return self.name.replace("-", " ").capitalize()
+
+    @property
+    def shown(self) -> tuple[str, ...]:
+        """The methods without the exact series, which only lend them their times."""
+        return tuple(method for method in self.methods if not method.endswith(PLAIN))
 
     def cell(self, label: str) -> Cell:
         (found,) = (each for each in self.cells if each.label == label)

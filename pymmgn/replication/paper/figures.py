@@ -8,19 +8,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogFormatterSciNotation
 
+from pymmgn.plots.style import PAGE_WIDTH, method_style, plain_log_ticks, styled
 from pymmgn.replication.paper.claims import TABLE_1
 from pymmgn.replication.paper.experiments import METHODS, VALUE_CUTS
 from pymmgn.replication.paper.results import Results
+from pymmgn.replication.paper.rules import MEASURES
 
-_MEASURES = {
-    "relative_error": "relative error",
-    "hellinger": "Hellinger distance",
-    "log_likelihood": "held-out log-likelihood",
-    "percent": "accuracy, percent",
-    "seconds": "seconds, in runs clear of other load",
-}
+_LABELS = MEASURES | {"seconds": "CPU seconds, exact programs"}
 _AXES = {
     "sigma": "noise level $\\sigma$",
     "rho": "observed fraction $\\rho$",
@@ -28,29 +23,62 @@ _AXES = {
     "true_rank": "true rank",
     "given_rank": "fitted rank",
 }
-_COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#000000", "#56b4e9", "#888888")
-_MARKERS = "os^vDPX*"
-_KEY = "Medians, quartiles (thick) and ranges (thin). In brackets: replicates per cell."
+_KEY = (
+    "Marks: medians on the replicates that all methods share. Bars: range of all replicates.\n"
+    "In brackets: replicates a cell; then timed runs a cell."
+)
+_MOST_TICKS = 5
+
+# A measure, and the position of its cell, for each place along a panel's axis.
+Places = Sequence[tuple[str, int]]
 
 
 def figure(results: Results) -> Figure:
-    """The experiment's figure. Its legend counts the replicates; a cell without any is empty."""
+    """Draw an experiment.
+
+    Parameters
+    ----------
+    results : Results
+        From `stored.load`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Its legend counts the replicates and the timed runs. A cell without any is empty.
+
+    Examples
+    --------
+    >>> from pymmgn.replication.paper import stored
+    >>> len(figure(stored.load("figure-2")).axes)
+    3
+    """
     experiment = results.experiment
     bands = len({cell.design.nu for cell in experiment.cells})
-    page = Figure((13, 1.5 + 3 * bands), dpi=72, layout="constrained")
-    page.suptitle(f"{experiment.heading}. {experiment.title}")
-    if experiment.protocol == "ratings":
-        _draw_table(page, results)
-    elif experiment.protocol == "by value":
-        _draw_by_value(page, results)
-    else:
-        _draw_grid(page, results, bands)
-    handles = [
-        Line2D([], [], label=f"{METHODS[method].label} ({results.coverage(method)})", **_style(k))
-        for k, method in enumerate(experiment.methods)
-    ]
-    page.legend(handles=handles, loc="outside lower center", ncols=3, title=_KEY, frameon=False)
+    with styled():
+        page = Figure((PAGE_WIDTH, 1.6 + 2.5 * bands))
+        title = f"{experiment.heading}. {experiment.title}"
+        earlier = "\nRows of an earlier release's solvers" if results.outdated else ""
+        page.suptitle(title + earlier, wrap=True)
+        if experiment.protocol == "ratings":
+            _draw_table(page, results)
+        elif experiment.protocol == "by value":
+            _draw_by_value(page, results)
+        else:
+            _draw_grid(page, results, bands)
+        handles = [
+            Line2D([], [], label=_entry(results, method), **method_style(method))
+            for method in experiment.shown
+        ]
+        small = {"fontsize": "small", "title_fontsize": "small"}
+        page.legend(handles=handles, loc="outside lower center", ncols=2, title=_KEY, **small)
     return page
+
+
+def _entry(results: Results, method: str) -> str:
+    counts, timed = results.coverage(method), results.coverage(method, "seconds")
+    if counts != "not run":
+        counts += "; not timed" if timed == "not run" else f"; timed {timed}"
+    return f"{METHODS[method].label} ({counts})"
 
 
 def _draw_grid(page: Figure, results: Results, bands: int) -> None:
@@ -59,10 +87,14 @@ def _draw_grid(page: Figure, results: Results, bands: int) -> None:
     positions = np.split(np.arange(len(experiment.cells)), bands)
     for row, cells in zip(page.subplots(bands, 3, squeeze=False), positions, strict=True):
         ticks = [experiment.cells[cell].label.rpartition("=")[2] for cell in cells]
+        x = np.array(ticks, float)
+        x = np.log10(x) if experiment.axis == "sigma" else x
+        every = 1 if len(x) <= _MOST_TICKS else 2
         for axes, metric in zip(row, ("relative_error", middle, "seconds"), strict=True):
-            samples = [[results.values(metric, m, c) for c in cells] for m in experiment.methods]
-            _draw_panel(axes, metric, samples, ticks)
-            axes.set_xlabel(_AXES[experiment.axis])
+            _draw_panel(axes, results, [(metric, cell) for cell in cells], x)
+            axes.set_xticks(x[::every], ticks[::every])
+            counts = _timed_runs(results, cells) if metric == "seconds" else ""
+            axes.set_xlabel(_AXES[experiment.axis] + counts)
             if bands > 1:
                 axes.set_title(f"$\\nu$ = {experiment.cells[cells[0]].design.nu:g}")
 
@@ -72,73 +104,74 @@ def _draw_by_value(page: Figure, results: Results) -> None:
     link = results.experiment.cells[0].design.make_link()
     panels = [("relative_error", "true score", cuts), ("hellinger", "probability", link.cdf(cuts))]
     for axes, (metric, name, edges) in zip(page.subplots(1, 2), panels, strict=True):
-        ticks = [f"({low:.1f}, {high:.1f}]" for low, high in pairwise(edges)]
-        samples = [
-            [results.values(f"{metric}_{group}", method, 0) for group in range(len(ticks))]
-            for method in results.experiment.methods
-        ]
-        _draw_panel(axes, metric, samples, ticks)
-        axes.set_xlabel(name)
+        ticks = [f"{low:.1f}\nto {high:.1f}".replace("inf", "∞") for low, high in pairwise(edges)]
+        x = np.arange(len(ticks))
+        _draw_panel(axes, results, [(f"{metric}_{group}", 0) for group in x], x)
+        axes.set_xticks(x, ticks)
+        axes.set(xlabel=name, ylabel=f"part of the {MEASURES[metric]}")
 
 
 def _draw_table(page: Figure, results: Results) -> None:
-    methods, none = results.experiment.methods, pd.Series(dtype=float)
+    methods = results.experiment.shown
     for axes, metric in zip(page.subplots(1, 2), ("percent", "seconds"), strict=True):
-        samples = [
-            [results.values(metric, method, 0) if method == place else none for place in methods]
-            for method in methods
-        ]
-        _draw_panel(axes, metric, samples, [METHODS[method].label for method in methods], dodge=0)
+        shared = results.paired(metric, 0)
+        for k, method in enumerate(methods):
+            if method in shared:
+                _draw_series(
+                    axes, method, [k], [shared[method]], [results.values(metric, method, 0)]
+                )
+        axes.set_xticks(range(len(methods)), [METHODS[m].label for m in methods], rotation=30)
+        axes.set_xlabel(_timed_runs(results, [0]).strip() if metric == "seconds" else "")
+        axes.set_xlim(-0.5, len(methods) - 0.5)
         if metric == "percent" and not results.experiment.quick:
             paper = [TABLE_1[method].percent for method in methods]
-            axes.plot(paper, "_", color="grey", markersize=30, label="the paper")
+            axes.plot(paper, "_", color="grey", markersize=20, label="the paper", zorder=1)
             axes.legend(markerscale=0.6)
+        _finish(axes, metric)
 
 
-def _draw_panel(
+def _draw_panel(axes: Axes, results: Results, places: Places, x: np.ndarray) -> None:
+    shared, none = [results.paired(*place) for place in places], pd.Series(dtype=float)
+    for method in results.experiment.shown:
+        own = [results.values(metric, method, cell) for metric, cell in places]
+        _draw_series(axes, method, x, [each.get(method, none) for each in shared], own)
+    margin = 0.05 * (x[-1] - x[0])
+    axes.set_xlim(x[0] - margin, x[-1] + margin)
+    _finish(axes, places[0][0])
+
+
+def _draw_series(
     axes: Axes,
-    metric: str,
-    samples: Sequence[Sequence[pd.Series]],
-    ticks: Sequence[str],
-    dodge: float = 0.08,
+    method: str,
+    x: Sequence[float] | np.ndarray,
+    shared: Sequence[pd.Series],
+    own: Sequence[pd.Series],
 ) -> None:
-    """`samples[method][tick]` holds the replicates. A failed run is off the scale."""
-    drawn = False
-    for k, series in enumerate(samples):
-        x = np.arange(len(ticks)) + dodge * (k - (len(samples) - 1) / 2)
-        low, first, middle, third, high = np.array([_five_numbers(each) for each in series]).T
-        if np.isfinite(middle).any():
-            axes.vlines(x, low, high, _style(k)["color"], linewidth=0.8)
-            axes.vlines(x, first, third, _style(k)["color"], linewidth=4, alpha=0.6)
-            axes.plot(x, middle, **_style(k))
-            drawn = True
-    axes.set(ylabel=_MEASURES[metric], xlim=(-0.5, len(ticks) - 0.5))
-    axes.set_xticks(range(len(ticks)), ticks)
-    if not drawn:
+    """A failed run is off the scale."""
+    numbers = [(a.median(), b.min(), b.max()) for a, b in zip(shared, own, strict=True)]
+    middle, low, high = np.where(np.isfinite(numbers), numbers, np.nan).T
+    if np.isfinite(middle).any():
+        style = method_style(method)
+        axes.vlines(x, low, high, style["color"], linewidth=3, alpha=0.25)
+        axes.plot(x, middle, **style, zorder=3 if method == "mmgn" else 2)
+
+
+def _finish(axes: Axes, metric: str) -> None:
+    axes.set_ylabel(_LABELS.get(metric, ""))
+    if not axes.lines:
         axes.set_yticks([])
         axes.text(0.5, 0.5, "no such runs yet", ha="center", transform=axes.transAxes)
     elif metric == "log_likelihood":
-        _keep_to_the_peak(axes, pd.concat([each for series in samples for each in series]))
+        # Overfitted runs fall by orders of magnitude, and would flatten the rest.
+        best = max(np.nanmax(line.get_ydata()) for line in axes.lines)
+        axes.ticklabel_format(axis="y", scilimits=(0, 0), useMathText=True)
+        if axes.get_ylim()[0] < 1.5 * best:
+            axes.set(ylim=(1.5 * best, 0.97 * best), ylabel=f"{_LABELS[metric]}, cut off below")
     elif metric != "percent":
         axes.set_yscale("log")
-        axes.yaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(2, 0.5)))
+        plain_log_ticks(axes.yaxis)
 
 
-def _keep_to_the_peak(axes: Axes, log_likelihoods: pd.Series) -> None:
-    """Overfitted runs fall by orders of magnitude, and would flatten the rest."""
-    best = log_likelihoods.max()
-    if log_likelihoods.min() < 1.5 * best:
-        axes.set(ylim=(1.5 * best, 0.97 * best), title="Lower values are off the scale")
-
-
-def _five_numbers(values: pd.Series) -> np.ndarray:
-    if values.empty:
-        return np.full(5, np.nan)
-    with np.errstate(invalid="ignore"):
-        numbers = np.quantile(values, [0, 0.25, 0.5, 0.75, 1])
-    numbers[[0, 2, 4]] = values.min(), values.median(), values.max()  # Exact beside infinities.
-    return np.where(np.isfinite(numbers), numbers, np.nan)
-
-
-def _style(k: int) -> dict:
-    return {"color": _COLOURS[k], "marker": _MARKERS[k], "markersize": 5, "linewidth": 0.7}
+def _timed_runs(results: Results, cells: Sequence[int]) -> str:
+    loaded = [results.values("loaded", m, c) for m in results.experiment.shown for c in cells]
+    return f"\n{sum(map(len, loaded))} runs, {sum(map(sum, loaded)):.0f} under load"

@@ -14,13 +14,21 @@ import numpy as np
 import pandas as pd
 
 from pymmgn.replication.paper.experiments import METHODS
-from pymmgn.replication.paper.results import Results, span
+from pymmgn.replication.paper.results import Results, alike, span
 
 Cells = slice | Sequence[int] | None
 
 _MONOTONE = 0.8
 # A mean or deviation of the simulated matrices' spikiness says little with fewer draws.
 _FEWEST_DRAWS = 5
+_FEWEST_POINTS = 3
+MEASURES = {
+    "relative_error": "relative error",
+    "hellinger": "Hellinger distance",
+    "log_likelihood": "held-out log-likelihood",
+    "percent": "accuracy, percent",
+    "seconds": "CPU time",
+}
 
 
 class Part(NamedTuple):
@@ -34,10 +42,22 @@ class Part(NamedTuple):
     spread: str = ""
 
 
+class Cause(NamedTuple):
+    """What an experiment showed about the misses of `methods`, in the cells at these positions."""
+
+    text: str
+    methods: Sequence[str]
+    cells: Sequence[int]
+
+    def covers(self, part: Part) -> bool:
+        return any(method in self.methods and cell in self.cells for method, cell in part.uses)
+
+
 @dataclass(frozen=True)
 class Rule(ABC):
     claim: str
     note: str = field(default="", kw_only=True)
+    causes: Sequence[Cause] = field(default=(), kw_only=True)
 
     @abstractmethod
     def parts(self, results: Results) -> Iterator[Part]: ...
@@ -50,7 +70,7 @@ class Rule(ABC):
         """Our value, from parts of which at least one has rows."""
 
     def paper(self) -> str:
-        return "as claimed"
+        return "in words"
 
     def needed(self, parts: int) -> int:
         """How many parts must hold."""
@@ -63,7 +83,10 @@ class Rule(ABC):
 
 @dataclass(frozen=True)
 class Value(Rule):
-    """The paper's numbers, one per method or per cell, each within `within` of ours."""
+    """The paper's numbers, one per method or per cell, each within `within` of ours.
+
+    The cells in `fitted` were designed to give those numbers, and so never pass.
+    """
 
     metric: str
     methods: Sequence[str]
@@ -72,6 +95,7 @@ class Value(Rule):
     statistic: str = "median"
     cells: Cells = None
     absolute: bool = False
+    fitted: Sequence[int] = ()
 
     def parts(self, results: Results) -> Iterator[Part]:
         places = product(self.methods, _positions(results, self.cells))
@@ -82,6 +106,7 @@ class Value(Rule):
                 continue
             value = float(values.agg(self.statistic))
             holds = abs(value - number) <= self.within * (1 if self.absolute else number)
+            holds &= cell not in self.fitted
             ranged = len(values) > 1 and self.statistic != "std"
             spread = f" ({span(list(values), self._form)})" if ranged else ""
             yield Part(name, value, holds, len(values), ((method, cell),), spread)
@@ -90,7 +115,7 @@ class Value(Rule):
         return ", ".join(format(x, ".1f" if self.absolute else self._form) for x in self.numbers)
 
     def tolerance(self) -> str:
-        return f"{self.within} points" if self.absolute else f"{self.within:.0%}"
+        return f"Within {self.within} points" if self.absolute else f"Within {self.within:.0%}"
 
     def ours(self, parts: list[Part]) -> str:
         return ", ".join(f"{p.value:{self._form}}{p.spread}" if p.runs else "none" for p in parts)
@@ -123,7 +148,7 @@ class Ratio(Rule):
             if self.against_cell is not None and top != bottom:
                 continue
             uses = (top, cell), (bottom, cell if self.against_cell is None else self.against_cell)
-            a, b = _alike(metric, [results.values(metric, *use) for use in uses])
+            a, b = alike(metric, [results.values(metric, *use) for use in uses])
             count = min(len(a), len(b))
             with np.errstate(all="ignore"):
                 ratio = float(np.divide(a.median(), b.median())) if count else np.nan
@@ -135,12 +160,18 @@ class Ratio(Rule):
 
     def tolerance(self) -> str:
         low, high = self.limits
-        where = {1.0: "everywhere", 0.0: "somewhere"}.get(self.share, f"in {self.share:.0%}")
+        where = {1.0: "every comparison", 0.0: "any one comparison"}
         limits = f"above {low:g}" if high is None else f"{low:g} to {high:g}"
-        return f"ratio {limits}, {where}"
+        below = (
+            _labels(self.below) if self.against_cell is None else "the same in the other setting"
+        )
+        return (
+            f"The {_measures(self.metrics)} of {_labels(self.above)}, over that of {below}: "
+            f"{limits} in {where.get(self.share, f'{self.share:.0%} of comparisons')}"
+        )
 
     def ours(self, parts: list[Part]) -> str:
-        return f"ratio {_summary(parts)}"
+        return f"Ratio {_summary(parts)}"
 
 
 @dataclass(frozen=True)
@@ -161,10 +192,11 @@ class Trend(Rule):
             yield Part(METHODS[method].label, rho, holds, count, uses)
 
     def tolerance(self) -> str:
-        return f"rank correlation {self.direction * _MONOTONE:+} or beyond"
+        limit = f"{self.direction * _MONOTONE:+} or beyond"
+        return f"Rank correlation of the {_measures(self.metrics)} with the axis: {limit}"
 
     def ours(self, parts: list[Part]) -> str:
-        return f"correlation {_summary(parts)}"
+        return f"Correlation {_summary(parts)}"
 
 
 @dataclass(frozen=True)
@@ -184,10 +216,10 @@ class Best(Rule):
             yield Part(METHODS[method].label, rank, bool(count) and best == self.cell, count, uses)
 
     def tolerance(self) -> str:
-        return "the same rank"
+        return "The same rank, for each method"
 
     def ours(self, parts: list[Part]) -> str:
-        return f"rank {_summary(parts, 'g')}"
+        return f"Rank {_summary(parts, 'g')}"
 
 
 def _positions(results: Results, cells: Cells) -> Sequence[int]:
@@ -196,27 +228,35 @@ def _positions(results: Results, cells: Cells) -> Sequence[int]:
 
 
 def _name(results: Results, cell: int, *methods: str) -> str:
-    labels = " / ".join(METHODS[method].label for method in dict.fromkeys(methods))
+    labels = " against ".join(METHODS[method].label for method in dict.fromkeys(methods))
     cells = results.experiment.cells
     return f"{labels} at {cells[cell].label}" if len(cells) > 1 else labels
 
 
-def _alike(metric: str, series: list[pd.Series]) -> list[pd.Series]:
-    """Errors vary with the draw, so keep the replicates that all have. Clear times are too few."""
-    if metric == "seconds":
-        return series
-    shared = sorted(set.intersection(*(set(each.index) for each in series)))
-    return [each.loc[shared] for each in series]
-
-
 def _curve(results: Results, metric: str, method: str) -> tuple[pd.Series, int, tuple]:
+    """A method's medians along the axis. A curve of times skips the cells that were not timed."""
     uses = tuple((method, cell) for cell in _positions(results, None))
-    series = _alike(metric, [results.values(metric, *use) for use in uses])
+    if metric == "seconds":
+        timed = tuple(use for use in uses if len(results.values(metric, *use)))
+        uses = timed if len(timed) >= _FEWEST_POINTS else uses
+    series = alike(metric, [results.values(metric, *use) for use in uses])
     medians = pd.Series([each.median() if len(each) else np.nan for each in series])
     return medians, min(map(len, series)), uses
+
+
+def _listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def _labels(methods: Sequence[str]) -> str:
+    return _listed([METHODS[method].label for method in methods])
+
+
+def _measures(metrics: Sequence[str]) -> str:
+    return _listed(list(dict.fromkeys(MEASURES[metric.rstrip("_01234")] for metric in metrics)))
 
 
 def _summary(parts: list[Part], form: str = ".2f") -> str:
     known = [part for part in parts if part.runs]
     values = span([part.value for part in known], form)
-    return f"{values}; holds in {sum(part.holds for part in known)} of {len(known)}"
+    return f"{values}; {sum(part.holds for part in known)} of {len(known)} pass"

@@ -20,6 +20,7 @@ from pymmgn.replication.paper.experiments import (
     METHODS,
     PLAIN,
     REPLICATES,
+    UNTIMED,
     VALUE_CUTS,
     Cell,
     Design,
@@ -68,8 +69,7 @@ class Run:
     @property
     def timeable(self) -> bool:
         """Whether this is an exact program, in a cell where it should take under ten minutes."""
-        exact = self.method not in ("gd", "tracenorm", "maxnorm", "nbmf-skip")
-        return exact and self.guess_seconds() < _LONGEST_TIMED
+        return self.method not in UNTIMED and self.guess_seconds() < _LONGEST_TIMED
 
     @property
     def minimum(self) -> int:
@@ -104,7 +104,7 @@ class Run:
 
 
 def execute(run: Run, only_rank: int | None = None) -> dict[str, Any]:
-    """Do the run on one thread. The times leave out compiling, simulating and the starting SVD.
+    """Do the run on one thread. The times leave out compiling, simulating and the shared SVD.
 
     `only_rank` narrows the validation to one candidate, to recheck a stored choice cheaply.
     """

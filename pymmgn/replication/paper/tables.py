@@ -22,9 +22,9 @@ def claims_table(claims: Iterable[Claim]) -> str:
     def line(claim: Claim) -> list[str]:
         outcome = f"*{claim.verdict}*{', provisionally' if claim.provisional else ''}"
         note = claim.note.removeprefix(PROVISIONAL).strip()
-        return [claim.claim, claim.paper, claim.ours, claim.tolerance, outcome, note]
+        return [claim.claim, claim.paper, claim.tolerance, claim.ours, outcome, note]
 
-    return markdown(["Claim", "Paper", "Ours", "Tolerance", "Verdict", "Notes"], map(line, claims))
+    return markdown(["Claim", "Paper", "Test", "Ours", "Verdict", "Notes"], map(line, claims))
 
 
 def verdicts(results: Results) -> str:
@@ -32,20 +32,13 @@ def verdicts(results: Results) -> str:
 
 
 def medians(results: Results, metric: str = "relative_error", form: str = ".2e") -> str:
-    """A measure's median in each cell, with the number of replicates in brackets."""
-    methods = results.experiment.methods
-
-    def entry(method: str, cell: int) -> str:
-        values = results.values(metric, method, cell)
-        return f"{values.median():{form}} ({len(values)})" if len(values) else "not run"
-
-    return markdown(
-        ["Cell", *(METHODS[method].label for method in methods)],
-        (
-            [cell.label, *(entry(method, k) for method in methods)]
-            for k, cell in enumerate(results.experiment.cells)
-        ),
-    )
+    """A measure's median in each cell, on the replicates that its methods share."""
+    methods, rows = results.experiment.shown, []
+    for k, cell in enumerate(results.experiment.cells):
+        found = results.paired(metric, k)
+        entries = (f"{found[m].median():{form}}" if m in found else "not run" for m in methods)
+        rows.append([cell.label, span([len(v) for v in found.values()] or [0]), *entries])
+    return markdown(["Cell", "Replicates", *(METHODS[method].label for method in methods)], rows)
 
 
 def figure_7(results: Results) -> str:
@@ -69,12 +62,13 @@ def table_1(results: Results) -> str:
         percent, rank, seconds = (
             results.values(metric, method, 0) for metric in ("percent", "rank", "seconds")
         )
-        timed = f"{_spread(seconds, '.0f')}; {len(seconds)} timed" if len(seconds) else "not timed"
+        loaded = ", under load" if results.values("loaded", method, 0).any() else ""
+        timed = _spread(seconds, ".0f") + loaded if len(seconds) else "not timed"
         rows.append([
             METHODS[method].label, len(percent), f"{paper.percent:.1f}", _spread(percent, ".2f"),
             _spread(rank, "g"), f"{paper.seconds:,}", timed,
         ])  # fmt: skip
-    header = ["Accuracy (%), paper", "Ours", "Our rank", "Seconds, paper", "Ours"]
+    header = ["Accuracy (%), paper", "Ours", "Our rank", "Seconds, paper", "CPU seconds, ours"]
     return markdown(["Method", "Splits", *header], rows)
 
 
