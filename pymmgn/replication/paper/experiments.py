@@ -36,6 +36,7 @@ def _theirs(tol: float, max_iter: int, **more: Any) -> dict[str, Any]:
 _MMGN = {"variant": "matlab", "tol": 1e-4, "max_iter": 100, "alpha0": 1}
 _GD, _MAX_NORM = _theirs(1e-4, 100), _theirs(1e-4, 1000, steps=50, spare=1)
 _TRACE_NORM = {"variant": "authors", "max_iter": 10_000}
+_SPLITTING = {"solver": "splitting", "precision": "single", "tol": 5e-4, "candidate_tol": 1e-2}
 # A "-plain" series is the exact program, run for its time. Its namesake takes a cheaper route.
 METHODS = {
     "mmgn": Method("MMGN", "mmgn", 1.0, _MMGN),
@@ -43,7 +44,7 @@ METHODS = {
     "gd": Method("GD", "gradient_descent", 0.3, _GD | {"search": "bracket"}),
     "lbfgs": Method("LBFGS", "lbfgs", 1.0, _theirs(1e-6, 1000)),
     "manopt": Method("Manopt", "manifold", 5.0, _theirs(1e-6, 1000)),
-    "tracenorm": Method("TraceNorm", "trace_norm", 5.0, _TRACE_NORM | {"tol": 1e-5}),
+    "tracenorm": Method("TraceNorm", "trace_norm", 5.0, _SPLITTING | {"max_iter": 1000}),
     "maxnorm": Method("MaxNorm", "max_norm", 10.0, _MAX_NORM | {"search": "patient"}),
     "gd-plain": Method("GD, exact", "gradient_descent", 2.0, _GD | {"search": "plain"}),
     "tracenorm-plain": Method("TraceNorm, exact", "trace_norm", 20.0, _TRACE_NORM),
@@ -63,6 +64,7 @@ BOTH_SERIES = ("mmgn", "mmgn-defaults")
 
 _DEMO = {"mmgn": {"tol": 1e-6, "alpha0": 3}}
 _FIGURE_7_SCRIPT = {"mmgn": {"tol": 1e-5, "alpha0": 3}, "maxnorm": {"tol": 1e-5, "spare": 0}}
+_FACTORED = {"solver": "factored", "precision": "double", "candidate_tol": 1e-3}
 # The spikiness that a draw must have, by `nu`. The first band is from Figure 7's script. The other
 # two are a guess, fitted to the means and deviations that the paper reports.
 BANDS = {10: (None, 20), 5: (20, 40), 4: (40, 60)}
@@ -100,7 +102,7 @@ class Cell:
 class Experiment:
     """`protocol` names what a run does (see `runs`); `overrides` change methods' settings.
 
-    `patience` cuts the simulations' rank searches short, as in `select_rank`.
+    `patience` cuts the rank searches short, as in `select_rank`.
     """
 
     name: str
@@ -181,7 +183,7 @@ _ALL = (
         "Non-spiky, rank 5, 80% observed, probit link with sigma 0.18: the rank that is fitted",
         "given_rank",
         tuple(Cell(f"given_rank={rank}", _RANK_5, rank) for rank in _RANK_5.ranks),
-        (*BOTH_SERIES, *GENERIC, "tracenorm", "gd-plain"),
+        (*BOTH_SERIES, *GENERIC, "tracenorm", "gd-plain", "tracenorm-plain"),
         "hold out",
     ),
     Experiment(
@@ -196,7 +198,7 @@ _ALL = (
         "Spiky, rank 1, 80% observed, probit link with sigma 2: the error by true score",
         "nu",
         (Cell("nu=10", _spiky(10)),),
-        (*BOTH_SERIES, *NORMS),
+        (*BOTH_SERIES, *NORMS, "tracenorm-plain", "maxnorm-plain"),
         "by value",
         _FIGURE_7_SCRIPT,
     ),
@@ -209,7 +211,7 @@ _ALL = (
         "ratings",
         # The authors' two programs would take many hours a run here, so these searches are ours.
         {
-            "tracenorm": {"variant": "factored", "tol": 1e-3, "max_iter": 500, "bounds": 10},
+            "tracenorm": _FACTORED | {"tol": 1e-3, "max_iter": 500, "bounds": 10},
             "maxnorm": {"bounds": 10, "steps": 5, "search": "last"},
         },
     ),

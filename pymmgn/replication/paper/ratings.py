@@ -23,13 +23,15 @@ from pymmgn.replication.paper.solvers import choose_rank
 Tuned = tuple[FitResult, dict[str, Any]]
 
 
-def tune(method: str, settings: dict[str, Any], instance: Instance) -> Tuned:
+def tune(
+    method: str, settings: dict[str, Any], instance: Instance, patience: int | None = None
+) -> Tuned:
     """The fit to all the training answers, and the parameters chosen beside its rank."""
     if method == "tracenorm":
         return _trace_norm(settings, instance)
     if method == "maxnorm":
         return _max_norm(settings, instance)
-    choice = choose_rank(method, settings, instance, "accuracy")
+    choice = choose_rank(method, settings, instance, "accuracy", patience)
     return choice.fit, {"validation": choice.scores.round(6).tolist()}
 
 

@@ -18,6 +18,7 @@ from pymmgn.replication.paper import ratings
 from pymmgn.replication.paper.experiments import (
     BOTH_SERIES,
     METHODS,
+    NORMS,
     PLAIN,
     REPLICATES,
     UNTIMED,
@@ -34,7 +35,7 @@ from pymmgn.replication.paper.stopwatch import Stopwatch
 _RATINGS_COST = {"tracenorm": 7.0, "maxnorm": 0.2, "manopt": 4.5}
 # These settings change what a run costs, not what it estimates, so a table may mix their values.
 # "carried" marks a row of release 0.1.1's solver that a check showed to be unaffected.
-_SHORTCUTS = ("search", "patience", "carried")
+_SHORTCUTS = ("search", "precision", "patience", "carried")
 _FEWEST = 5
 _LONGEST_TIMED = 600
 
@@ -63,7 +64,8 @@ class Run:
 
     @property
     def patience(self) -> int | None:
-        searches = self.cell.design.true_rank and not self.given_rank
+        own_search = self.experiment.protocol == "ratings" and self.method in NORMS
+        searches = not (self.given_rank or own_search)
         return self.experiment.patience if searches and not self.method.endswith(PLAIN) else None
 
     @property
@@ -141,7 +143,7 @@ def execute(run: Run, only_rank: int | None = None) -> dict[str, Any]:
 
 def _fit(run: Run, instance: Instance) -> tuple[FitResult, dict[str, Any]]:
     if run.experiment.protocol == "ratings":
-        return ratings.tune(run.method, run.settings, instance)
+        return ratings.tune(run.method, run.settings, instance, run.patience)
     if run.given_rank is None:
         choice = choose_rank(run.method, run.settings, instance, patience=run.patience)
         scores = [round(score, 2) if np.isfinite(score) else None for score in choice.scores]

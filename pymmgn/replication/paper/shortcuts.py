@@ -1,42 +1,63 @@
-"""What the stored rows say about whether our shortcuts change an estimate."""
+"""What the stored rows say about whether our cheaper routes change an estimate."""
 
+import json
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
-from pymmgn.replication.paper.experiments import METHODS
-from pymmgn.replication.paper.results import Results, shortened
+from pymmgn.replication.paper.experiments import METHODS, PLAIN
+from pymmgn.replication.paper.results import Results, carried, shortened
+from pymmgn.replication.paper.tables import markdown
+
+_MEASURES = ["relative_error", "hellinger", "log_likelihood", "accuracy"]
+_RUN = ["experiment", "cell", "replicate"]
 
 
-def searches(figure_2: Results) -> str:
-    """The cheaper step searches beside the plain ones, on the draws that both have."""
-    errors = figure_2.rows.set_index(["cell", "replicate"]).groupby("method")["relative_error"]
-    sentences = []
-    for method in ("gd", "maxnorm"):
-        if {method, f"{method}-plain"} <= errors.groups.keys():
-            gaps = (errors.get_group(method) / errors.get_group(f"{method}-plain") - 1).dropna()
-            sentences.append(
-                f"{METHODS[method].label}'s two relative errors agree to six digits on "
-                f"{(gaps.abs() < 1e-6).sum()} of {len(gaps)} draws, and to "
-                f"{gaps.abs().max():.1%} on all."
-            )
-    return " ".join(sentences)
+def routes(everything: Sequence[Results]) -> str:
+    """Each cheaper route beside its exact program, on the runs that both have."""
+    rows, lines = _rows(everything).set_index(_RUN), []
+    for method in (name.removesuffix(PLAIN) for name in METHODS if name.endswith(PLAIN)):
+        cheap, exact = (rows[rows["method"] == name] for name in (method, method + PLAIN))
+        cheap, exact = cheap.align(exact, join="inner", axis=0)
+        gaps = (cheap[_MEASURES] / exact[_MEASURES] - 1).abs().max(axis=1)
+        same = int((cheap["rank"] == exact["rank"]).sum())
+        lines.append([METHODS[method].label, len(gaps), same, _largest(gaps)])
+    return markdown(["Method", "Runs made both ways", "Same rank", "Largest relative gap"], lines)
 
 
 def patience(everything: Sequence[Results]) -> str:
-    """How many runs cut their rank search short, and how often they match a full search."""
-    rows = pd.concat([each.rows for each in everything], ignore_index=True)
-    sentences = ["Runs with `--patience` are not timed."]
-    for method, own in rows.groupby("method"):
+    """How many rank searches were cut short, and how often that would have changed a whole one."""
+    rows, lines = _rows(everything), []
+    for method, own in rows.groupby(rows["method"].str.removesuffix(PLAIN), sort=False):
         if (short := shortened(own)).any():
-            full = own[~short & own["given_rank"].isna() & own["true_rank"].notna()]
-            sentences.append(
-                f"{METHODS[str(method)].label} used it in {short.sum()} runs, and chose the true "
-                f"rank in {_true_rank(own[short])} of them; without it, in {_true_rank(full)} "
-                f"of {len(full)}."
-            )
-    return " ".join(sentences)
+            details = own.loc[~short, "details"].dropna().map(json.loads)
+            whole = [each["validation"] for each in details if "validation" in each]
+            same = sum(map(_first_peak_is_highest, whole))
+            lines.append([METHODS[str(method)].label, short.sum(), len(whole), same])
+    header = ["Searches cut short", "Whole searches", "Whole ones whose first peak is the highest"]
+    return markdown(["Method", *header], lines)
 
 
-def _true_rank(rows: pd.DataFrame) -> int:
-    return int((rows["rank"] == rows["true_rank"]).sum())
+def carried_over(everything: Sequence[Results]) -> str:
+    """The rows kept from release 0.1.1's solvers, with what their checks found."""
+    rows, lines = _rows(everything), []
+    for method, own in rows[carried(rows)].groupby("method", sort=False):
+        gaps = own["settings"].map(lambda text: json.loads(text)["carried"]["gap"])
+        cells = len(own[["experiment", "cell"]].drop_duplicates())
+        lines.append([METHODS[str(method)].label, len(own), cells, _largest(gaps)])
+    return markdown(["Method", "Rows", "Cells", "Largest relative gap in a check"], lines)
+
+
+def _rows(everything: Sequence[Results]) -> pd.DataFrame:
+    return pd.concat([each.rows for each in everything], ignore_index=True)
+
+
+def _largest(gaps: pd.Series) -> str:
+    return f"{gaps.max():.1e}" if gaps.count() else "none"
+
+
+def _first_peak_is_highest(scores: list[float | None]) -> bool:
+    values = np.array([-np.inf if score is None else score for score in scores])
+    best = int(np.argmax(values))
+    return bool(np.all(values[1 : best + 1] > values[:best]))

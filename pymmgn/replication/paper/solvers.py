@@ -23,6 +23,7 @@ def fit_rank(
 ) -> FitResult:
     """One fit to `data`, which is the instance's or its training part, from the instance's SVD."""
     name, options = METHODS[method].function, _options(method, settings, instance)
+    options.pop("candidate_tol", None)
     width = rank + settings.get("spare", 0)
     if name == "max_norm":
         options["width"] = width
