@@ -33,6 +33,7 @@ from pymmgn.replication.verdicts import RESULTS, VERDICTS, Claim, read_claims
 APPENDIX, PICTURES = "replication-claims.md", "figures"
 
 _BESIDE_PAPER = {"figure-7": tables.figure_7, "table-1": tables.table_1}
+_PAPERS = METHODS.keys() - {"nbmf-skip"}
 _NOT_SPIKY, _SPIKY = [f"figure-{k}" for k in (1, 2, 3, 4)], ["figure-6"]
 
 
@@ -221,14 +222,13 @@ def _status(everything: Sequence[Results], claims: Sequence[Verdicts]) -> str:
     if runs:
         provisional = sum(each.published.provisional for each in claims)
         fewest = [
-            min(map(len, found.values()))
+            min(len(found.get(method, ())) for method in each.experiment.shown if method in _PAPERS)
             for each in everything
-            for cell in range(len(each.experiment.cells))
-            if (found := each.paired("seed", cell))
+            for found in (each.paired("seed", k) for k in range(len(each.experiment.cells)))
         ]
         text = (
             f"**The replication is incomplete, and {provisional} verdicts are provisional.** "
-            f"The methods of a cell share {span(fewest or [0])} replicates, where the paper has "
+            f"The methods of a cell share {span(fewest)} replicates, where the paper has "
             f"20. Our plan needs {runs:,.0f} more runs, or roughly {hours:.0f} CPU hours. {text}"
         )
     return text

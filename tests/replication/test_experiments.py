@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from pymmgn import mmgn, select_rank
+from pymmgn import baselines, mmgn, relative_error, select_rank
+from pymmgn.core.start import svd_start
 from pymmgn.replication.paper import experiments, stopwatch
 from pymmgn.replication.paper.beyond import several_steps
 from pymmgn.replication.paper.instances import draw
@@ -39,7 +40,7 @@ def test_the_grids_are_the_papers(name, field, values):
     [
         (name, method)
         for name in ("figure-5", "figure-7", "table-1", "section-4.5")
-        for method in experiments.get(name).methods
+        for method in experiments.get(name).shown
     ],
 )
 def test_every_method_learns_under_every_protocol(name, method):
@@ -63,9 +64,8 @@ def test_a_row_is_what_the_public_functions_give():
     sigma, row = cell.design.sigma, execute(Run(experiment, cell, "mmgn", 2))
     truth = simulate_non_spiky(100, 100, 1, 0.3, "probit", sigma, seed=2)
     validation = draw(cell.design, 2).validation
-    fit = select_rank(
-        truth.Y, None, "probit", sigma, "matlab", validation=validation, max_iter=60
-    ).fit
+    options = {"validation": validation, "max_iter": 60, "tol": 1e-6, "alpha0": 3}
+    fit = select_rank(truth.Y, None, "probit", sigma, "matlab", **options).fit
     X, theta = fit.U @ fit.V.T, truth.theta
     P, Q = norm.cdf(X / sigma), norm.cdf(theta / sigma)
     assert validation.mean() == 0.2
@@ -73,6 +73,34 @@ def test_a_row_is_what_the_public_functions_give():
     assert row["hellinger"] == pytest.approx(
         np.mean(2 - 2 * (P * Q) ** 0.5 - 2 * ((1 - P) * (1 - Q)) ** 0.5)
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "function"),
+    [("figure-1", "maxnorm-plain", "max_norm"), ("figure-2", "gd-plain", "gradient_descent")],
+)
+def test_an_exact_row_is_the_authors_rank_search(name, method, function):
+    experiment = experiments.get(name, quick=True)
+    cell = experiment.cells[3]
+    row, instance = execute(Run(experiment, cell, method, 0)), draw(cell.design, 0)
+    options = {"variant": "authors", "validation": instance.validation, "max_iter": 60}
+    if function == "max_norm":
+        options |= {"alpha": 1.0, "truth": instance.theta, "steps": 10}
+    fit = baselines.select_rank(function, instance.data, None, instance.link, **options).fit
+    assert row["relative_error"] == pytest.approx(relative_error(fit.U @ fit.V.T, instance.theta))
+
+
+def test_figure_7s_groups_add_up_to_its_totals():
+    experiment = experiments.get("figure-7", quick=True)
+    row = execute(Run(experiment, experiment.cells[0], "mmgn-defaults", 0))
+    for measure in ("relative_error", "hellinger"):
+        assert sum(json.loads(row["details"])[measure]) == pytest.approx(row[measure])
+
+
+def test_the_shared_start_is_the_svd_start():
+    instance = draw(experiments.get("figure-4", quick=True).cells[0].design, 0)
+    for ours, arpack in zip(instance.start, svd_start(instance.data, 13), strict=True):
+        np.testing.assert_allclose(ours, arpack, atol=1e-9)
 
 
 def test_test_answers_stay_out_of_the_fit():

@@ -1,41 +1,66 @@
-"""The committed rows, and the page that is built from them."""
+"""The committed rows, and the report that is built from them."""
 
+import json
+import shutil
 from pathlib import Path
 
 import pytest
+from PIL import Image
 
 from pymmgn import InputError
+from pymmgn.cli import main
 from pymmgn.replication import page
-from pymmgn.replication.paper import experiments, stored
-from pymmgn.replication.paper.runs import Run
-from pymmgn.replication.verdicts import Claim, write_claims
+from pymmgn.replication.paper import experiments, figures, results, stored, tables
+from pymmgn.replication.paper.judge import judge_both
+
+DOCS = Path(__file__).parents[2] / "docs"
+RELEASED = Path(__file__).parents[1] / "project" / "released"
 
 
-def test_the_page_is_current():
-    path = Path(__file__).parents[2] / "docs" / "replication.md"
+def test_the_report_its_appendix_and_its_pictures_are_current():
     remedy = "run: python -m pymmgn.replication.page docs/replication.md"
-    assert path.read_text(encoding="utf-8") == page.render(), remedy
+    written = ((DOCS / name).read_text("utf-8") for name in ("replication.md", page.APPENDIX))
+    assert tuple(written) == page.render(), remedy
+    for name in experiments.EXPERIMENTS:
+        with Image.open(DOCS / page.PICTURES / f"{name}.png") as picture:
+            assert picture.info["Source"] == page.digest(name), remedy
 
 
-def test_the_page_takes_in_any_claims_file(tmp_path):
-    write_claims("new", [Claim("Ada 1843", "a|b", "1", "2", "5%", "not reproduced")], tmp_path)
-    text = page.render(tmp_path)
-    assert "| Ada 1843: a\\|b | 1 | 2 | 5% | *not reproduced* |  |" in text
-    assert "| New | 0 | 0 | 1 | 0 |" in text
-    assert "The replication is incomplete" in text
+def test_without_rows_the_report_claims_nothing(tmp_path):
+    report, _ = page.render(tmp_path)
+    assert "**0 of the paper's 48 claims" in report
+    assert "The replication is incomplete" in report
 
 
 @pytest.mark.parametrize("name", experiments.EXPERIMENTS)
-def test_stored_rows_have_todays_design_and_skip_no_replicate(name):
-    results = stored.load(name)
-    cells = {cell.label: cell for cell in results.experiment.cells}
-    assert len(results.rows)
-    for row in results.rows.itertuples():
-        run = Run(results.experiment, cells[row.cell], row.method, row.replicate)
-        assert (row.m, row.n, row.seed) == (run.cell.design.m, run.cell.design.n, run.seed)
-        assert run.matches(row.settings)
-    for _, replicates in results.rows.groupby(["cell", "method"])["replicate"]:
-        assert sorted(replicates) == list(range(len(replicates)))
+def test_stored_rows_have_todays_design_and_every_miss_says_why(name):
+    loaded = stored.load(name)
+    rows = loaded.rows
+    assert len(rows)
+    assert not loaded.outdated
+    assert (rows["seed"] == rows["replicate"]).all()
+    for label, own in rows.groupby("cell"):
+        design = loaded.experiment.cell(label).design
+        assert set(zip(own["m"], own["n"], strict=True)) == {(design.m, design.n)}
+        band = design.min_spikiness or 0, design.max_spikiness or 1000
+        assert own["spikiness"].dropna().between(*band).all()
+        # Methods are compared on the same matrices.
+        draws = own.groupby("replicate")["spikiness"]
+        assert ((draws.max() - draws.min()).dropna() < 1e-9).all()
+    for settings in rows.loc[results.carried(rows), "settings"]:
+        assert (json.loads(settings)["carried"]["gap"] or 0) <= 1e-3
+    for _, *claims in judge_both(loaded):
+        assert all("Why: " in c.note for c in claims if c.verdict in ("partly", "not reproduced"))
+
+
+def test_a_table_of_the_last_release_is_labelled_and_never_extended(tmp_path, capsys):
+    old = stored.load("figure-7", RELEASED)
+    assert "earlier release's solvers" in tables.verdicts(old)
+    assert "earlier release's solvers" in figures.figure(old).get_suptitle()
+    shutil.copy(RELEASED / "figure-7.csv", tmp_path)
+    assert main(["reproduce", "figure-7", "-o", str(tmp_path)]) == 1
+    assert "other settings" in capsys.readouterr().err
+    assert (tmp_path / "figure-7.csv").read_bytes() == (RELEASED / "figure-7.csv").read_bytes()
 
 
 def test_table_1_uses_every_rating():
@@ -44,10 +69,10 @@ def test_table_1_uses_every_rating():
 
 
 def test_recheck_notices_a_changed_value():
-    results = stored.load("figure-7")
-    assert "agrees" in stored.recheck(results, "nu=10", "mmgn")
-    results.rows["hellinger"] *= 1.01
+    loaded = stored.load("figure-7")
+    assert "agrees" in stored.recheck(loaded, "nu=10", "mmgn", search=False)
+    loaded.rows["hellinger"] *= 1.01
     with pytest.raises(AssertionError, match="hellinger is stored as"):
-        stored.recheck(results, "nu=10", "mmgn")
+        stored.recheck(loaded, "nu=10", "mmgn", search=False)
     with pytest.raises(InputError, match="no row for MMGN at nu=10, replicate 99"):
-        stored.recheck(results, "nu=10", "mmgn", 99)
+        stored.recheck(loaded, "nu=10", "mmgn", 99)

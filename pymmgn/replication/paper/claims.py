@@ -18,6 +18,7 @@ TYPICALLY = 2 / 3
 ERROR, HELLINGER, TIME = ("relative_error",), ("hellinger",), ("seconds",)
 BOTH = ERROR + HELLINGER
 MMGN, TRACE, MAX = ("mmgn",), ("tracenorm",), ("maxnorm",)
+DRAWS = ("mmgn-defaults",)  # Every method gets the same matrices, and this series has the most.
 FOUR = (*MMGN, *GENERIC)
 FIVE = (*GENERIC, *NORMS)
 
@@ -25,7 +26,7 @@ _LOW, _HIGHER = slice(0, 9), slice(9, 27)  # Figure 6's cells at nu = 10, and at
 _BANDS = Cause(
     "free draws vary too much to match, and our bands are fitted to the paper's numbers, so they "
     "cannot confirm them",
-    MMGN,
+    DRAWS,
     [9, 18],
 )
 
@@ -62,7 +63,7 @@ def _groups(metric: str, *groups: int) -> tuple[str, ...]:
 # fmt: off
 CLAIMS: dict[str, tuple[Rule, ...]] = {
     "figure-1": (
-        Value("Mean spikiness of the simulated matrices", "spikiness", MMGN, (3.02,), 0.05, "mean", [0]),
+        Value("Mean spikiness of the matrices", "spikiness", DRAWS, (3.02,), 0.05, "mean", [0]),
         Ratio("Relative error is higher at both ends of the noise range than in the middle",
               ERROR, SIX, SIX, ABOVE, cells=[0, 6], against_cell=3),
         Ratio("MaxNorm has the lowest relative error at both ends of the noise range",
@@ -91,7 +92,7 @@ CLAIMS: dict[str, tuple[Rule, ...]] = {
               TIME, MAX, MMGN, (2, None)),
     ),
     "figure-3": (
-        Value("Mean spikiness at each size", "spikiness", MMGN,
+        Value("Mean spikiness at each size", "spikiness", DRAWS,
               (4.81, 5.04, 5.09, 5.19, 5.22), 0.05, "mean",
               note="The last five of the paper's six values."),
         Trend("Relative error and Hellinger distance fall as the matrix grows", BOTH, SIX, -1),
@@ -104,7 +105,7 @@ CLAIMS: dict[str, tuple[Rule, ...]] = {
               TIME, GENERIC, MMGN, (2, None), TYPICALLY),
     ),
     "figure-4": (
-        Value("Mean spikiness at each rank", "spikiness", MMGN,
+        Value("Mean spikiness at each rank", "spikiness", DRAWS,
               (4.54, 4.81, 5.03, 4.97), 0.05, "mean"),
         Trend("Relative error and Hellinger distance grow with the true rank", BOTH, SIX, +1),
         Ratio("All methods have relative errors like MMGN's", ERROR, FIVE, MMGN, COMPARABLE),
@@ -125,9 +126,9 @@ CLAIMS: dict[str, tuple[Rule, ...]] = {
               TIME, FOUR, FOUR, ABOVE, cells=slice(5, 12), against_cell=4),
     ),
     "figure-6": (
-        Value("Mean spikiness at nu = 10, 5 and 4", "spikiness", MMGN,
+        Value("Mean spikiness at nu = 10, 5 and 4", "spikiness", DRAWS,
               (17.57, 33.16, 47.19), 0.15, "mean", [0, 9, 18], fitted=[9, 18], causes=[_BANDS]),
-        Value("Standard deviation of spikiness at nu = 10, 5 and 4", "spikiness", MMGN,
+        Value("Standard deviation of spikiness at nu = 10, 5 and 4", "spikiness", DRAWS,
               (2.02, 4.94, 5.65), 0.5, "std", [0, 9, 18], fitted=[9, 18], causes=[_BANDS]),
         Ratio("At nu = 10, TraceNorm and MaxNorm mostly have the highest errors",
               BOTH, NORMS, FOUR, ABOVE, TYPICALLY, _LOW),

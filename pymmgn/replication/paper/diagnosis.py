@@ -2,28 +2,28 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pymmgn.core.rank import validation_score
 from pymmgn.core.start import svd_start
-from pymmgn.metrics import relative_error
+from pymmgn.metrics import hellinger_distance, relative_error
 from pymmgn.replication.paper.experiments import METHODS, REPLICATES, Experiment
 from pymmgn.replication.paper.instances import Instance, draw
-from pymmgn.replication.paper.solvers import solver
+from pymmgn.replication.paper.solvers import fit_rank
 from pymmgn.replication.paper.tables import markdown
 
 Trials = Sequence[tuple[str, dict[str, Any]]]
 
 UNCONSTRAINED: Trials = (
     ("mmgn", {}),
-    ("mmgn", {"alpha0": 3}),
-    ("mmgn", {"tol": 1e-6, "max_iter": 1000}),
-    ("gd", {}),
+    ("mmgn-defaults", {}),
+    ("mmgn", {"tol": 1e-8, "max_iter": 1000}),
     ("lbfgs", {}),
 )
-NORMS: Trials = (("tracenorm", {}), ("maxnorm", {}), ("maxnorm", {"tol": 1e-5}))
+NORMS: Trials = (("tracenorm", {}), ("maxnorm", {}), ("maxnorm", {"tol": 1e-4}))
 _SIDE = 1000
 
 
@@ -32,31 +32,34 @@ def stopping(experiment: Experiment, cell: str, trials: Trials = UNCONSTRAINED) 
     instance, theta, true_rank = _first_draw(experiment, cell)
     rows = []
     for method, changes in trials:
-        solve = solver(method, experiment.settings(method) | changes, instance)
-        fit = solve(instance.data, instance.first(true_rank))
+        settings = experiment.settings(method) | changes
+        fit = fit_rank(method, settings, instance, instance.data, true_rank)
         rows.append([
             METHODS[method].label,
-            ", ".join(f"`{name}={value:g}`" for name, value in changes.items()) or "as stored",
+            ", ".join(f"`{name}={value}`" for name, value in changes.items()) or "as stored",
             fit.n_iter,
             f"{fit.objective[-1]:,.0f}",
-            f"{relative_error(fit.U @ fit.V.T, theta):.3f}",
+            f"{relative_error(scores := fit.U @ fit.V.T, theta):.3f}",
+            f"{hellinger_distance(instance.link.cdf(scores), instance.link.cdf(theta)):.2e}",
         ])  # fmt: skip
-    return markdown(["Method", "Settings", "Iterations", "Objective", "Relative error"], rows)
+    errors = "Relative error", "Hellinger distance"
+    return markdown(["Method", "Settings", "Iterations", "Objective", *errors], rows)
 
 
 def leak(experiment: Experiment, cell: str, methods: Sequence[str]) -> str:
     """Validation at the true and the highest rank, with and without its answers in the start.
 
-    It uses the cell's first draw. Every fit is to the training answers.
+    It uses the cell's first draw. Every fit is to the training answers. The authors start
+    MaxNorm from the training answers alone, and the other methods from all of them.
     """
     stored, theta, true_rank = _first_draw(experiment, cell)
     (train, held), highest = stored.split(), max(stored.ranks)
     clean = replace(stored, start=svd_start(train, highest + 1))
     score, rows = validation_score("likelihood", stored.link), []
     for method in methods:
-        for name, instance in (("all answers, as stored", stored), ("training answers", clean)):
-            solve = solver(method, experiment.settings(method), instance)
-            low, high = (solve(train, instance.first(rank)) for rank in (true_rank, highest))
+        for name, instance in (("all answers", stored), ("training answers", clean)):
+            solve = partial(fit_rank, method, experiment.settings(method), instance, train)
+            low, high = solve(true_rank), solve(highest)
             rows.append([
                 METHODS[method].label, name, f"{score(held, high) - score(held, low):+,.0f}",
                 *(f"{relative_error(fit.U @ fit.V.T, theta):.2f}" for fit in (low, high)),

@@ -101,6 +101,8 @@ class Value(Rule):
         places = product(self.methods, _positions(results, self.cells))
         for (method, cell), number in zip(places, self.numbers, strict=True):
             values, name = results.values(self.metric, method, cell), _name(results, cell, method)
+            if self.metric == "spikiness":  # It belongs to the draws, not to a method.
+                name = results.experiment.cells[cell].label
             if len(values) < (_FEWEST_DRAWS if self.metric == "spikiness" else 1):
                 yield Part(name, np.nan, False, 0, ((method, cell),))
                 continue

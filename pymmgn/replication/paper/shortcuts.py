@@ -43,7 +43,7 @@ def carried_over(everything: Sequence[Results]) -> str:
     """The rows kept from release 0.1.1's solvers, with what their checks found."""
     rows, lines = _rows(everything), []
     for method, own in rows[carried(rows)].groupby("method", sort=False):
-        gaps = own["settings"].map(lambda text: json.loads(text)["carried"]["gap"])
+        gaps = own["settings"].map(lambda text: json.loads(text)["carried"]["gap"]).astype(float)
         cells = len(own[["experiment", "cell"]].drop_duplicates())
         lines.append([METHODS[str(method)].label, len(own), cells, _largest(gaps)])
     return markdown(["Method", "Rows", "Cells", "Largest relative gap in a check"], lines)
