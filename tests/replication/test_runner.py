@@ -165,8 +165,8 @@ def test_status_runs_nothing(tmp_path, capsys):
     assert not os.listdir(tmp_path)
 
 
-@pytest.mark.parametrize(("timed", "slow_runs"), [(False, 1), (True, 2)])
-def test_the_minimum_is_20_of_mmgn_3_under_a_minute_and_otherwise_1(tmp_path, timed, slow_runs):
+@pytest.mark.parametrize(("timed", "exact"), [(False, 1), (True, 2)])
+def test_the_minimum_is_20_of_mmgn_5_of_a_rival_and_1_exact_run(tmp_path, timed, exact):
     series = series_of(EXPERIMENT, table.read(tmp_path, EXPERIMENT), timed)
     schedule = Schedule(series, 20, minimum_only=True)
     while run := schedule.start():
@@ -175,7 +175,7 @@ def test_the_minimum_is_20_of_mmgn_3_under_a_minute_and_otherwise_1(tmp_path, ti
             "replicate": run.replicate, "cpu_seconds": 61 if run.method == "maxnorm" else 59,
             "other_load": 0.0 if run.replicate else 1.0, "settings": "{}",
         })  # fmt: skip
-    assert [len(each.seconds) for each in series] == [20, 3, slow_runs]
+    assert [len(each.seconds) for each in series] == [20, 20, 5, 5, exact, exact]
     assert not shortfall(series)
 
 
@@ -183,7 +183,8 @@ def test_the_minimum_is_20_of_mmgn_3_under_a_minute_and_otherwise_1(tmp_path, ti
     ("change", "lacking"), [({}, 0), ({"machine": "other"}, 1), ({"versions": "other"}, 1)]
 )
 def test_a_timed_minimum_needs_a_run_of_this_machine_and_version(change, lacking):
-    rows = stored.load("figure-7").rows.query("replicate < 20")
+    first = stored.load("figure-7").rows.query("method == 'mmgn' and replicate == 0")
+    rows = first.loc[first.index.repeat(20)].assign(replicate=range(20))
     rows = rows.assign(other_load=0.0, **table.provenance() | change)
     mmgn = series_of(experiments.get("figure-7"), rows, timed=True)[0]
     assert (len(mmgn.seconds), mmgn.missing) == (20, lacking)

@@ -29,6 +29,23 @@ _BANDS = Cause(
     DRAWS,
     [9, 18],
 )
+_STALL = Cause("LBFGS returns its start there, as the Figure 1 notebook shows", ("lbfgs",), [0])
+_OVERFIT = Cause(
+    "with so few answers, a better likelihood is a worse estimate, as the Figure 6 notebook shows",
+    ("lbfgs", "manopt"),
+    [9, 18],
+)
+_STOPS = Cause(
+    "MaxNorm stops far from its optimum, as the Figure 6 notebook shows in one cell",
+    MAX,
+    range(9, 27),
+)
+_LESS_SPIKY = Cause(
+    "the ratio grows with spikiness, and most of our draws are less spiky than the paper's one, "
+    "as the Figure 7 notebook shows",
+    MAX,
+    [0],
+)
 
 
 class Errors(NamedTuple):
@@ -77,7 +94,7 @@ CLAIMS: dict[str, tuple[Rule, ...]] = {
         Ratio("At the lowest noise, LBFGS's Hellinger distance exceeds TraceNorm's",
               HELLINGER, ("lbfgs",), TRACE, ABOVE, cells=[0]),
         Trend("Every method gets faster as the noise grows", TIME, SIX, -1),
-        Ratio("MMGN is the fastest", TIME, FIVE, MMGN, ABOVE),
+        Ratio("MMGN is the fastest", TIME, FIVE, MMGN, ABOVE, causes=[_STALL]),
         Ratio("MaxNorm takes over 20 times as long as any other, at most noise levels",
               TIME, MAX, FOUR + TRACE, (20, None), TYPICALLY),
     ),
@@ -141,13 +158,14 @@ CLAIMS: dict[str, tuple[Rule, ...]] = {
         Ratio("Every method's relative error is higher at nu = 4 than at 10, with 80% observed",
               ERROR, SIX, SIX, ABOVE, cells=[24], against_cell=6),
         Ratio("At nu = 5 and 4, TraceNorm and MaxNorm have the highest relative errors",
-              ERROR, NORMS, FOUR, ABOVE, cells=_HIGHER),
+              ERROR, NORMS, FOUR, ABOVE, cells=_HIGHER, causes=[_OVERFIT]),
         Ratio("At nu = 5 and 4, MaxNorm, GD, LBFGS and Manopt have Hellinger distances like MMGN's",
-              HELLINGER, GENERIC + MAX, MMGN, COMPARABLE, cells=_HIGHER),
+              HELLINGER, GENERIC + MAX, MMGN, COMPARABLE, cells=_HIGHER, causes=[_STOPS]),
         Ratio("At nu = 5 and 4, TraceNorm's Hellinger distance is much the largest",
               HELLINGER, TRACE, FOUR + MAX, WELL_ABOVE, cells=_HIGHER),
         Ratio("At nu = 4, observing more barely changes any relative error but TraceNorm's",
-              ERROR, FOUR + MAX, FOUR + MAX, (0.5, 2), cells=[18], against_cell=26),
+              ERROR, FOUR + MAX, FOUR + MAX, (0.5, 2), cells=[18], against_cell=26,
+              causes=[_OVERFIT]),
         Ratio("TraceNorm and MaxNorm take dozens of times as long as MMGN",
               TIME, NORMS, MMGN, DOZENS, TYPICALLY),
         Ratio("GD, LBFGS and Manopt typically take 2 to 10 times as long as MMGN",
@@ -163,7 +181,7 @@ CLAIMS: dict[str, tuple[Rule, ...]] = {
         Ratio("MMGN has the lowest relative error in each range of true scores",
               _groups("relative_error", 0, 1, 2, 3, 4), NORMS, MMGN, ABOVE),
         Ratio("Beyond 2.5 in magnitude, MaxNorm's relative error is well above TraceNorm's",
-              _groups("relative_error", 0, 4), MAX, TRACE, WELL_ABOVE),
+              _groups("relative_error", 0, 4), MAX, TRACE, WELL_ABOVE, causes=[_LESS_SPIKY]),
         Ratio("Overall, MaxNorm has a higher relative error than TraceNorm",
               ERROR, MAX, TRACE, ABOVE),
         Ratio("Overall, MaxNorm has a lower Hellinger distance than TraceNorm",

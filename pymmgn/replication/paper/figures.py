@@ -172,6 +172,6 @@ def _finish(axes: Axes, metric: str) -> None:
         plain_log_ticks(axes.yaxis)
 
 
-def _timed_runs(results: Results, cells: Sequence[int]) -> str:
+def _timed_runs(results: Results, cells: Sequence[int] | np.ndarray) -> str:
     loaded = [results.values("loaded", m, c) for m in results.experiment.shown for c in cells]
     return f"\n{sum(map(len, loaded))} runs, {sum(map(sum, loaded)):.0f} under load"
