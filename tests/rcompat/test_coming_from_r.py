@@ -44,6 +44,8 @@ def test_reticulate_gives_r_its_own_numbers(side, tmp_path):
         script = script.replace("library(MMGN)", source)
     assert script.count("stopifnot") == 2
     (tmp_path / "script.R").write_text(script)
-    environment = {**os.environ, "RETICULATE_PYTHON": sys.executable}
+    # If it cannot use this Python, reticulate must fail, and not download another.
+    settings = {"RETICULATE_PYTHON": sys.executable, "RETICULATE_USE_MANAGED_VENV": "no"}
+    environment = {**os.environ, **settings}
     done = subprocess.run(["Rscript", tmp_path / "script.R"], env=environment, capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
