@@ -75,7 +75,7 @@ class FoldingCompletion(PosteriorCompletion):
                     model._update(side, data.take(chosen))
             if self.seen_.nnz:  # A model from a cluster knows no cells; a part would mislead.
                 model._set_marks(model._marks() + data.to_sparse(self._codes(data) + 1))
-        vars(self).update(vars(model))
+        self.__dict__.update(vars(model))
         return self
 
     def _make_room(self, data: Observations, replace: bool, needs_link: bool) -> Observations:
@@ -105,7 +105,7 @@ class FoldingCompletion(PosteriorCompletion):
         extra = len(labels) - len(old)
         self._set_side(side, *self._side(side, np.append(np.arange(len(old)), np.full(extra, -1))))
         groups = np.pad(getattr(self, f"{name}_groups_"), (0, extra), constant_values=-1)
-        vars(self).update({f"{name}_labels_": labels, f"{name}_groups_": groups})
+        self.__dict__.update({f"{name}_labels_": labels, f"{name}_groups_": groups})
         self.seen_ = self.seen_.copy()
         self.seen_.resize((len(self.row_labels_), len(self.column_labels_)))
         if side == 1:
