@@ -15,7 +15,8 @@ from pymmgn.estimators.state import Spec
 from pymmgn.io.infer.sources import as_observations
 from pymmgn.kernels.low_rank import LowRank
 from pymmgn.kernels.threads import serial_blas
-from pymmgn.methods.positive_only.holdout import Holdout, other_cells, share_above
+from pymmgn.methods.positive_only.climb import Climb
+from pymmgn.methods.positive_only.holdout import Holdout, Lists, other_cells, share_above
 from pymmgn.methods.positive_only.penalties import PENALTIES
 from pymmgn.methods.positive_only.pumc import WeightedLoss, pumc
 from pymmgn.methods.positive_only.search import Search
@@ -144,10 +145,14 @@ class PositiveOnlyCompletion(Completion):
         with serial_blas, progress_bar(self.verbose, "Fitting", " iterations") as bar:
             if name is None or weight is None or lam is None:
                 holdout = Holdout.draw(data, fraction, rng, undirected=undirected)
-                search = Search(holdout, rank, mu, rng, bar.update)
-                best = search.run(name, weight, lam)
+                if name is None:
+                    score = holdout.score if undirected else Lists(holdout, rng).score
+                    climb = Climb(holdout.train, score, rank, rng, bar.update)
+                    best, trials = climb.run(data, weight, lam), climb.table
+                else:
+                    search = Search(holdout, rank, mu, rng, bar.update)
+                    best, trials = search.run(name, weight, lam), search.table
                 name, weight, lam, start = best.penalty, best.weight, best.lam, best.fit
-                trials = search.table
             kind, loss = PENALTIES[name], WeightedLoss(data, weight)
             penalty = kind.make(lam, mu)
             lam0 = 0.0 if start else kind.lam_for(loss.steepest(rng), mu)

@@ -48,6 +48,9 @@ class Nuclear(Penalty):
     def r(self, s: np.ndarray) -> np.ndarray:
         return s
 
+    def slope(self, s: np.ndarray) -> np.ndarray:
+        return np.full_like(s, self.lam)
+
     def prox(self, s: np.ndarray, step: float) -> np.ndarray:
         return np.maximum(s - step * self.lam, 0)
 
@@ -95,6 +98,9 @@ class LogSum(Penalty):
 
     def r(self, s: np.ndarray) -> np.ndarray:
         return np.log1p(s / self.mu)
+
+    def slope(self, s: np.ndarray) -> np.ndarray:
+        return self.lam / (self.mu + s)
 
     def prox(self, s: np.ndarray, step: float) -> np.ndarray:
         # Stationary points solve (x - s)(x + mu) + step * lam = 0, and the larger root is the

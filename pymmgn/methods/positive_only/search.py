@@ -28,8 +28,7 @@ class Trial:
 class Search:
     """A climb over `WEIGHTS` with a path of strengths at each. A setting given as None is chosen.
 
-    With no penalty named, the climb uses the nuclear norm, whose path is the steadiest, and the
-    log-sum penalty is then tried at the best weight.
+    This is the search for a named penalty. Each fit is by `pumc`.
 
     Attributes
     ----------
@@ -48,19 +47,16 @@ class Search:
         self._holdout, self._rank, self._mu, self._rng, self._tick = holdout, rank, mu, rng, tick
         self.table: list[tuple[float, ...]] = []
 
-    def run(self, penalty: str | None, weight: float | None, lam: float | None) -> Trial:
-        first = penalty or "nuclear"
-        best = self._best_on_path(first, weight or WEIGHTS[1], lam)
+    def run(self, penalty: str, weight: float | None, lam: float | None) -> Trial:
+        best = self._best_on_path(penalty, weight or WEIGHTS[1], lam)
         if weight is None:
             for heavier in WEIGHTS[2:]:
-                trial = self._best_on_path(first, heavier, lam)
+                trial = self._best_on_path(penalty, heavier, lam)
                 if trial.score <= best.score:
                     break
                 best = trial
             if best.weight == WEIGHTS[1]:
-                best = _better(best, self._best_on_path(first, WEIGHTS[0], lam))
-        if penalty is None:
-            best = _better(best, self._best_on_path("log-sum", best.weight, lam))
+                best = _better(best, self._best_on_path(penalty, WEIGHTS[0], lam))
         return best
 
     def _best_on_path(self, penalty: str, weight: float, lam: float | None) -> Trial:
