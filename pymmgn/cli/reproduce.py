@@ -1,4 +1,4 @@
-"""`pymmgn reproduce`: run the MMGN paper's experiments, and draw its figures."""
+"""`pymmgn reproduce`: run the papers' experiments, and draw their figures."""
 
 import argparse
 import math
@@ -10,13 +10,19 @@ from typing import Any
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "reproduce",
-        help="run the MMGN paper's experiments and draw its figures",
+        help="run the papers' experiments and draw their figures",
         description="Add a row to FOLDER/NAME.csv for each run that is not yet there, then draw "
         "FOLDER/NAME.png and judge the claims in FOLDER/NAME.md. "
         "Stop it at any time: the same command resumes.",
     )
     add = parser.add_argument
-    add("names", nargs="+", metavar="NAME", help="figure-1 to figure-7, table-1, section-4.5, all")
+    add(
+        "names",
+        nargs="+",
+        metavar="NAME",
+        help="of the MMGN paper: figure-1 to figure-7, table-1, section-4.5, or all of those; "
+        "of the other papers: binomial, bounded, clustering, positive-only",
+    )
     add(
         "-o",
         "--output",
@@ -27,11 +33,11 @@ def add_parser(subparsers: Any) -> None:
     )
     add("--quick", action="store_true", help="small matrices and short solves; no download")
     add("--methods", nargs="+", metavar="METHOD", help="only these, such as mmgn or tracenorm")
-    add("--replicates", type=int, metavar="N", help="most per cell (default: 20; quick: 1)")
+    add("--replicates", type=int, metavar="N", help="most per cell (MMGN paper: 20; quick: 1)")
     add(
         "--minimum",
         action="store_true",
-        help="stop at 20 replicates of MMGN, 3 of other runs under a minute, and 1 of the rest",
+        help="stop at the runs that the verdicts need",
     )
     add(
         "--timed",
@@ -54,6 +60,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from pymmgn import checks
+    from pymmgn.errors import InputError
     from pymmgn.plots.models import save
     from pymmgn.replication.paper.tables import claims_table
     from pymmgn.replication.runner import table
@@ -91,6 +98,12 @@ def run(args: argparse.Namespace) -> int:
         print(f"{path}: {report}")
     if not args.quick and (lines := shortfall(series)):
         print("The minimum still lacks:", *lines, sep="\n  ")
+    absent = sorted({file for s in series if s.missing and (file := s.plan.lacks(s.cell))})
+    if absent and not args.status:
+        raise InputError(
+            f"Some runs were left out, as they need {', '.join(absent)}. "
+            "Set PYMMGN_DATA to the folder that holds those files, and run the command again."
+        )
     return 0
 
 
@@ -99,14 +112,16 @@ def _plans(args: argparse.Namespace) -> list[Any]:
     from pymmgn.errors import InputError
     from pymmgn.replication.paper import experiments
     from pymmgn.replication.paper.plan import PaperPlan
+    from pymmgn.replication.verdicts import OTHER_PAPERS, study
 
     known = list(experiments.EXPERIMENTS)
     for name in args.names:
-        checks.one_of("The experiment", name, [*known, "all"])
+        checks.one_of("The experiment", name, [*known, "all", *OTHER_PAPERS])
     chosen = [experiments.get(n, args.quick) for n in known if {n, "all"} & set(args.names)]
     if args.patience is not None:
         if args.timed:
             raise InputError("Runs with --patience are never timed. Leave out one of the two.")
         patience = checks.whole_number("--patience", args.patience)
         chosen = [replace(experiment, patience=patience) for experiment in chosen]
-    return list(map(PaperPlan, chosen))
+    studies = [study(name) for name in OTHER_PAPERS if name in args.names]
+    return [*map(PaperPlan, chosen), *(each.shrunk() if args.quick else each for each in studies)]

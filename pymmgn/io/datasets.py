@@ -1,4 +1,4 @@
-"""MovieLens 1M, from a local copy or from GroupLens."""
+"""Public data sets: those in the folder `PYMMGN_DATA`, and MovieLens 1M also from GroupLens."""
 
 import hashlib
 import io
@@ -22,8 +22,30 @@ ARCHIVE_BYTES = 5_917_549
 ARCHIVE_MD5 = "c4d9eecfca2ab87c1945afe126590906"
 RATINGS = 1_000_209
 SHAPE = (6040, 3952)
+WINES = "wine-nmr/spectra.csv.xz"
 
 _LOCAL_NAMES = ("ml-1m/ratings.csv.xz", "ml-1m/ratings.csv", "ml-1m/ratings.dat", "ml-1m.zip")
+
+
+def present(name: str) -> bool:
+    """Whether the folder ``PYMMGN_DATA`` holds that file."""
+    folder = os.environ.get("PYMMGN_DATA")
+    return bool(folder and (Path(folder) / name).is_file())
+
+
+def find(name: str, folder: str | Path | None = None) -> Path:
+    """The path of a data file in `folder`, by default ``PYMMGN_DATA``; an error if it is absent."""
+    folder = folder or os.environ.get("PYMMGN_DATA")
+    if not folder or not (Path(folder) / name).is_file():
+        where = f"is not in {folder}" if folder else "is needed"
+        raise InputError(f"{name} {where}. Set PYMMGN_DATA to the folder that holds it.")
+    return Path(folder) / name
+
+
+def load_wines(folder: str | Path | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """The 40 NMR spectra of Larsen et al. (2006), a row each, and the wines' colours."""
+    spectra = np.loadtxt(find(WINES, folder), delimiter=",", skiprows=1)
+    return spectra, pd.read_csv(find("wine-nmr/labels.csv.xz", folder))["color"].to_numpy(str)
 
 
 def load_movielens_1m(download: bool = True, progress: bool = False) -> Observations:
@@ -34,10 +56,24 @@ def load_movielens_1m(download: bool = True, progress: bool = False) -> Observat
     `$XDG_CACHE_HOME/pymmgn`. Every source gives the same order, and so the same splits.
 
     The data are by GroupLens (Harper and Konstan, 2015), whose terms forbid redistribution.
+
+    Parameters
+    ----------
+    download : bool
+        If False, raise `InputError` where there is no local copy.
+    progress : bool
+        Show a progress bar for the download.
+
+    Returns
+    -------
+    Observations
+
+    Examples
+    --------
+    >>> load_movielens_1m().shape  # doctest: +SKIP
+    (6040, 3952)
     """
-    folder = os.environ.get("PYMMGN_DATA")
-    local = [Path(folder) / name for name in _LOCAL_NAMES] if folder else []
-    path = next((path for path in local if path.is_file()), None)
+    path = next(map(find, filter(present, _LOCAL_NAMES)), None)
     if path is None:
         path = _cached_archive(download, progress)
     try:

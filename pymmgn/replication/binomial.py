@@ -1,9 +1,7 @@
-"""Tables 3.1 and 3.3 of Han's dissertation: iterations of ADMM under the three majorizers.
-
-`python -m pymmgn.replication.binomial` reruns them, and rewrites the stored rows and claims.
-"""
+"""Tables 3.1 and 3.3 of Han's dissertation: iterations of ADMM under the three majorizers."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +13,8 @@ import scipy.sparse as sp
 from pymmgn.methods.binomial.admm import Problem, Settings, Solution, admm
 from pymmgn.methods.binomial.constraints import Rows, shape_rows
 from pymmgn.methods.binomial.regression import logistic_problem
-from pymmgn.replication.verdicts import RESULTS, Claim, verdict, write_claims
+from pymmgn.replication.study import Cell, Study
+from pymmgn.replication.verdicts import NO_CAUSE, Claim, judged, not_run
 
 # Table 3.1's responses and starting point are not described, so only the size can agree.
 LOGISTIC_FACTOR = 2.0
@@ -31,12 +30,10 @@ MAJORIZERS = ("L", "U", "sharp")
 LOGISTIC_LIMIT = 50_000
 
 _UNSTATED = "The responses and the start are not described; ours are random signs and zero."
-_DOWNS_NOTE = (
-    "The largest ratio is U on Sweden at tau=1.5, where runs that reach our limit of a million "
-    "count in full. N.Y. is off throughout, for a reason we did not find. "
-    "Counts compiled by Geyer (1991)."
-)
-_TIMES = "They measure the author's program and machine."
+_MEASURES = {
+    "setting": str, "seed": int, "majorizer": str, "iterations": int, "outcome": str,
+    "guarded": float,
+}  # fmt: skip
 
 
 class LogisticSetting(NamedTuple):
@@ -96,6 +93,10 @@ _BY_REGION = {
         (32983.92, 8862.94, 2830.68),
     ],
 }
+# Table 3.2 gives Massachusetts 31,875 births at age 21, between 44,376 and 54,748. We run that
+# region twice: as printed, and with the 51,875 that was probably meant.
+MENDED, _MISPRINT = "Mass. mended", (31_875, 51_875)
+_BY_REGION[MENDED] = _BY_REGION["Mass."]
 TABLE_3_3 = {
     DownsSetting(region, (k**0.5 + 1) / 2): means
     for region, by_tau in _BY_REGION.items()
@@ -138,13 +139,28 @@ def run(
         settings = Settings(setting.sigma, setting.tau, share=0.5, guard=guard)
         problem, start = logistic_problem(B, y > 0, rows), np.zeros(setting.p + 1)
         return admm(problem, start, majorizer, 1e-5, max_iter or LOGISTIC_LIMIT, settings)
-    age, cases, births = downs_syndrome()[setting.region].iloc[:, 1:].to_numpy(float).T.copy()
+    region = "Mass." if setting.region == MENDED else setting.region
+    age, cases, births = downs_syndrome()[region].iloc[:, 1:].to_numpy(float).T.copy()
+    if setting.region == MENDED:
+        births[births == _MISPRINT[0]] = _MISPRINT[1]
     rows = shape_rows(age, ("convex", "increasing"))
     problem = Problem(sp.eye_array(len(age), format="csr"), cases, births, rows)
-    sigma = 3.0 if setting.region in ("B.C.", "Mass.") else 1.0
+    sigma = 3.0 if region in ("B.C.", "Mass.") else 1.0
     settings = Settings(sigma, setting.tau, share=0.5, diagonal=True, guard=guard)
     start = np.random.default_rng(seed).normal(size=len(age))
     return admm(problem, start, majorizer, 1e-6, max_iter or 1_000_000, settings)
+
+
+def _measure(setting: Setting, majorizer: str, seed: int) -> dict[str, Any]:
+    solution, guarded = run(setting, seed, majorizer), None
+    outcome = "diverged" if not solution.residuals[-1] < solution.residuals[0] else "limit"
+    if solution.converged:
+        outcome = "converged"
+    elif majorizer == "sharp":
+        again = run(setting, seed, majorizer, guard=True, max_iter=1_000_000)
+        guarded = len(again.residuals) if again.converged else None
+    values = str(setting), seed, majorizer, len(solution.residuals), outcome, guarded
+    return dict(zip(_MEASURES, values, strict=True))
 
 
 def runs(settings: Iterable[Setting], seeds: Iterable[int] = range(REPLICATES)) -> pd.DataFrame:
@@ -153,106 +169,125 @@ def runs(settings: Iterable[Setting], seeds: Iterable[int] = range(REPLICATES)) 
     A sharp run that fails is made again on the same data and start, with the guard and a limit
     of a million; `guarded` is the number of iterations in which that converged.
     """
-    records = []
-    for setting, seed, majorizer in product(settings, seeds, MAJORIZERS):
-        solution, guarded = run(setting, seed, majorizer), None
-        outcome = "diverged" if not solution.residuals[-1] < solution.residuals[0] else "limit"
-        if solution.converged:
-            outcome = "converged"
-        elif majorizer == "sharp":
-            again = run(setting, seed, majorizer, guard=True, max_iter=1_000_000)
-            guarded = len(again.residuals) if again.converged else None
-        records.append((str(setting), seed, majorizer, len(solution.residuals), outcome, guarded))
-    columns = ["setting", "seed", "majorizer", "iterations", "outcome", "guarded"]
-    return pd.DataFrame(records, columns=columns).astype({"guarded": "Int64"})
+    rows = [_measure(setting, m, seed) for setting, seed, m in product(settings, seeds, MAJORIZERS)]
+    return pd.DataFrame(rows, columns=list(_MEASURES)).astype({"guarded": "Int64"})
 
 
 def stored_runs() -> pd.DataFrame:
-    return pd.read_csv(RESULTS / "binomial.csv", dtype={"guarded": "Int64"})
+    """The stored rows, as `runs` gives them."""
+    return STUDY.stored().astype({"guarded": "Int64"})
 
 
 def compare(rows: pd.DataFrame, table: Mapping[Any, tuple[float, ...]]) -> pd.DataFrame:
     """Mean iterations beside the printed ones. A run that diverged counts as its guarded one."""
-    iterations = rows["iterations"].mask(rows["outcome"] == "diverged", rows["guarded"])
-    ours = iterations.astype(float).groupby([rows["setting"], rows["majorizer"]]).mean().unstack()
+    iterations = rows["iterations"].astype(float)
+    iterations = iterations.mask(rows["outcome"] == "diverged", rows["guarded"].astype(float))
+    ours = iterations.groupby([rows["setting"], rows["majorizer"]]).mean().unstack()
     paper = pd.DataFrame(table.values(), index=list(map(str, table)), columns=MAJORIZERS)
-    return pd.concat({"paper": paper, "ours": ours.loc[paper.index, paper.columns]}, axis=1)
+    return pd.concat({"paper": paper, "ours": ours.reindex_like(paper)}, axis=1)
 
 
 def claims(rows: pd.DataFrame) -> list[Claim]:
+    """The verdicts that these rows allow. Table 3.3 is judged on the counts as printed."""
     logistic, downs = compare(rows, TABLE_3_1), compare(rows, TABLE_3_3)
-    first, second = "Dissertation, Table 3.1", "Dissertation, Table 3.3"
+    regions = {r: downs.loc[[str(s) for s in TABLE_3_3 if s.region == r]] for r in _BY_REGION}
+    mended = regions.pop(MENDED)
+    limited = set(rows.loc[(rows["outcome"] == "limit") & (rows["majorizer"] == "U"), "setting"])
 
-    def counted(
-        source: str, claim: str, table: pd.DataFrame, test: Callable, rule: str, note: str = ""
-    ) -> Claim:
-        paper, ours = (np.ravel(test(table[side])) for side in ("paper", "ours"))
-        shown = (f"{passed.sum()} of {len(passed)}" for passed in (paper, ours))
-        return Claim(source, claim, next(shown), next(shown), rule, verdict(ours), note)
+    def claim(text: str, test: Callable, rule: str, tables: dict | None = None) -> Claim:
+        """`test` takes a table of means and the printed ones, and says which parts hold."""
 
-    def sizes(source: str, table: pd.DataFrame, low: float, high: float, note: str) -> Claim:
-        ratio = np.ravel(table["ours"] / table["paper"])
-        close = (low <= ratio) & (ratio <= high)
-        return Claim(
-            source,
-            "Mean iterations of L, U and sharp ADMM",
-            f"{table['paper'].min().min():,.0f} to {table['paper'].max().max():,.0f}",
-            f"{ratio.min():.2f} to {ratio.max():.2f} times those; {close.sum()} of {len(close)} "
-            "within tolerance",
-            f"{low:g} to {high:g} times",
-            verdict(close),
-            note,
+        def holds(table: pd.DataFrame, side: str = "ours") -> np.ndarray:
+            return np.ravel(test(table[side], table["paper"]))
+
+        parts, causes = tables or regions, []
+        for name, table in parts.items():
+            if holds(table).all():
+                continue
+            why = NO_CAUSE.lower()
+            if name == "Mass." and mended.notna().all(axis=None):
+                count = f"{holds(mended).sum()} of {holds(mended).size}"
+                why = f"with {_MISPRINT[1]:,} births at age 21 for the printed {_MISPRINT[0]:,}, "
+                why += (
+                    f"{count} hold."
+                    if holds(mended).all()
+                    else f"{count}; the rest, {NO_CAUSE.lower()}"
+                )
+            elif stuck := sorted(limited & set(table.index)):
+                why = f"runs of U fail at {stuck[0]}, and count as a million iterations. Why the "
+                why += f"dissertation differs: {NO_CAUSE.lower()}"
+            causes.append(f"{name} misses {(~holds(table)).sum()}: {why}")
+        paper, ours = (
+            np.concatenate([holds(t, s) for t in parts.values()]) for s in ("paper", "ours")
+        )
+        return judged(
+            f"Dissertation, Table {'3.1' if tables else '3.3'}", text,
+            f"{paper.sum()} of {len(paper)}", f"{ours.sum()} of {len(ours)}", rule,
+            ours, pd.concat(parts.values()), " ".join(causes), _UNSTATED if tables else "",
+        )  # fmt: skip
+
+    def sizes(low: float, high: float, tables: dict | None = None) -> Claim:
+        def close(ours: pd.DataFrame, paper: pd.DataFrame) -> pd.DataFrame:
+            return (low * paper <= ours) & (ours <= high * paper)
+
+        text, rule = "Mean iterations of L, U and sharp ADMM", f"{low:g} to {high:g} times"
+        found, table = claim(text, close, rule, tables), pd.concat((tables or regions).values())
+        paper, ratio = np.ravel(table["paper"]), np.ravel(table["ours"] / table["paper"])
+        ours = f"{ratio.min():.2f} to {ratio.max():.2f} times those; {found.ours} within tolerance"
+        return replace(
+            found, paper=f"{paper.min():,.0f} to {paper.max():,.0f}", ours=found.ours and ours
         )
 
-    def ordered(means: pd.DataFrame) -> pd.Series:
+    def ordered(means: pd.DataFrame, _: Any) -> pd.Series:
         return (means["sharp"] < means["U"]) & (means["U"] < means["L"])
 
-    def saves(means: pd.DataFrame) -> pd.Series:
+    def saves(means: pd.DataFrame, _: Any) -> pd.Series:
         return means["sharp"] <= (1 - SHARP_SAVING) * means[["L", "U"]].min(axis=1)
 
-    def falls(means: pd.DataFrame) -> np.ndarray:
-        return (np.diff(means["sharp"].to_numpy().reshape(len(_BY_REGION), -1)) < 0).all(axis=1)
+    def falls(means: pd.DataFrame, _: Any) -> np.bool_:
+        return (np.diff(means["sharp"]) < 0).all()
 
-    sharp = rows[rows["majorizer"] == "sharp"]
-    failed, in_logistic = sharp["outcome"] != "converged", sharp["setting"].isin(logistic.index)
-    share = failed[in_logistic].mean()
+    sharp = rows[(rows["majorizer"] == "sharp") & rows["setting"].isin(logistic.index)]
+    failed, first = sharp["outcome"] != "converged", {"The table": logistic}
     order = "Sharp takes fewer iterations than U, and U fewer than L"
     return [
-        sizes(first, logistic, 1 / LOGISTIC_FACTOR, LOGISTIC_FACTOR, _UNSTATED),
-        counted(first, order, logistic, ordered, "every setting"),
-        Claim(
-            "Dissertation, section 3.4.2",
-            "Sharp ADMM sometimes fails to converge",
-            "1 or 2 runs of 50",
-            f"{failed[in_logistic].sum()} of {in_logistic.sum()}",
+        sizes(1 / LOGISTIC_FACTOR, LOGISTIC_FACTOR, first),
+        claim(order, ordered, "every setting", first),
+        judged(
+            "Dissertation, section 3.4.2", "Sharp ADMM sometimes fails to converge",
+            "1 or 2 runs of 50", f"{failed.sum()} of {len(failed)}",
             "{:.1%} to {:.0%} of runs".format(*DIVERGENT_SHARE),
-            verdict([DIVERGENT_SHARE[0] <= share <= DIVERGENT_SHARE[1]]),
-            f"On Table 3.3's settings {failed[~in_logistic].sum()} of {(~in_logistic).sum()} fail. "
-            f"With the guard and a higher limit, {sharp['guarded'].count()} of all {failed.sum()} "
-            "converge.",
+            DIVERGENT_SHARE[0] <= failed.mean() <= DIVERGENT_SHARE[1], failed, note=_UNSTATED,
         ),
-        sizes(second, downs, 1 - DOWNS_TOLERANCE, 1 + DOWNS_TOLERANCE, _DOWNS_NOTE),
-        counted(second, order, downs, ordered, "every setting"),
-        counted(
-            second, "Sharp saves at least 20% of the iterations", downs, saves, "every setting"
-        ),
-        counted(second, "Sharp takes fewer iterations as tau grows", downs, falls, "every region"),
-        Claim(
-            "Dissertation, Tables 3.1 and 3.3",
-            "Run times",
-            "0.2 to 20 s",
-            "",
-            "",
-            "not run",
-            _TIMES,
-        ),
-    ]
+        sizes(1 - DOWNS_TOLERANCE, 1 + DOWNS_TOLERANCE),
+        claim(order, ordered, "every setting"),
+        claim("Sharp saves at least 20% of the iterations", saves, "every setting"),
+        claim("Sharp takes fewer iterations as tau grows", falls, "every region"),
+        *not_run("Dissertation", _NOT_RUN),
+    ]  # fmt: skip
 
 
-def main() -> None:
-    runs([*TABLE_3_1, *TABLE_3_3]).to_csv(RESULTS / "binomial.csv", index=False)
-    write_claims("binomial", claims(stored_runs()))
+def _panels(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    tables = {"3.1": compare(rows, TABLE_3_1), "3.3": compare(rows, TABLE_3_3)}
+    return {
+        f"Table {k}: our mean iterations over the printed": t["ours"] / t["paper"]
+        for k, t in tables.items()
+    }
 
 
-if __name__ == "__main__":
-    main()
+def _keys(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.assign(cell=rows["setting"], method=rows["majorizer"], replicate=rows["seed"])
+
+
+_NOT_RUN = {
+    "Tables 3.1 and 3.3: run times": "They measure the author's program and machine.",
+    "Figures 3.3 and 3.4: the residuals of single runs": "Their draws are not given.",
+}
+STUDY = Study(
+    "binomial",
+    tuple(
+        Cell(str(setting), setting, MAJORIZERS, REPLICATES, quick=setting[0] == "B.C.")
+        for setting in (*TABLE_3_1, *TABLE_3_3)
+    ),
+    _MEASURES, {}, _measure, claims, _panels, _keys,
+)  # fmt: skip

@@ -1,12 +1,7 @@
-"""Section 2.5 of Han's dissertation: ARFMM on bivariate normal samples and on wine spectra.
+"""Section 2.5 of Han's dissertation: ARFMM on bivariate normal samples and on wine spectra."""
 
-`python -m pymmgn.replication.clustering FOLDER` reruns them on the data in that folder, and
-rewrites the stored rows and claims.
-"""
-
-import sys
-from collections.abc import Callable, Iterable
-from pathlib import Path
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,8 +9,10 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import squareform
 
 from pymmgn.estimators.histogram_clustering import HistogramClustering
+from pymmgn.io.datasets import WINES, load_wines
 from pymmgn.methods.clustering import METRICS, neighbour_weights
-from pymmgn.replication.verdicts import RESULTS, Claim, verdict, write_claims
+from pymmgn.replication.study import Cell, Study
+from pymmgn.replication.verdicts import Claim, judged, not_run
 
 # The dissertation shows one random draw of each experiment. We ask the same of most draws.
 DRAWS = 20
@@ -26,6 +23,8 @@ NOISE = 0.01
 MISPLACED_WINES = 0
 
 BINS = 128
+NORMAL, PLAIN, PERTURBED = "bivariate normal", "wines", "perturbed wines"
+_COUNTS = ("misplaced", "first_misplaced", "first_alone")
 
 # The second is not the dissertation's rule. It was added after the first missed the wines' claim.
 METHODS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
@@ -50,13 +49,6 @@ def bivariate_normal(seed: int) -> tuple[np.ndarray, np.ndarray]:
 def finds_the_design(tree: np.ndarray) -> bool:
     """Whether samples 2 and 3 pair up, as do 4 and 5, and sample 1 joins last."""
     return sorted(tree[:, :2].tolist()) == [[0, 7], [1, 2], [3, 4], [5, 6]]
-
-
-def load_wines(folder: str | Path) -> tuple[np.ndarray, np.ndarray]:
-    """The 40 NMR spectra of Larsen et al. (2006) and the wines' colours, from `folder/wine-nmr`."""
-    folder = Path(folder) / "wine-nmr"
-    spectra = np.loadtxt(folder / "spectra.csv.xz", delimiter=",", skiprows=1)
-    return spectra, pd.read_csv(folder / "labels.csv.xz")["color"].to_numpy(str)
 
 
 def bin_sums(spectra: np.ndarray) -> np.ndarray:
@@ -107,80 +99,93 @@ def neighbour_graphs(X: np.ndarray, colours: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(records)
 
 
-def wine_runs(spectra: np.ndarray, colours: np.ndarray, seeds: Iterable[int]) -> pd.DataFrame:
-    """A row for each method and draw of the perturbation. Seed -1 is the data as they are."""
-    records = []
-    for seed in seeds:
-        X = to_histograms(spectra if seed < 0 else perturb(spectra, seed))
-        for name, method in METHODS.items():
-            records.append({"method": name, "seed": seed, **judge(method(X), colours)})
-    return pd.DataFrame(records)
+def _measure(data: str, method: str, seed: int) -> dict[str, Any]:
+    if data == NORMAL:
+        tree = METHODS[method](bivariate_normal(seed)[1])
+        return {"seed": seed, "finds_design": int(finds_the_design(tree))}
+    spectra, colours = load_wines()
+    X = to_histograms(spectra if data == PLAIN else perturb(spectra, seed))
+    return {"seed": -1 if data == PLAIN else seed, **judge(METHODS[method](X), colours)}
 
 
 def stored_runs() -> pd.DataFrame:
-    return pd.read_csv(RESULTS / "clustering.csv")
+    """A row for each method and draw of the wines' perturbation. Seed -1 is the data as they are."""
+    rows = STUDY.stored().drop(columns="finds_design").dropna(ignore_index=True)
+    return rows.astype(dict.fromkeys(_COUNTS, int))
 
 
-def claims(wines: pd.DataFrame, designs_found: int) -> list[Claim]:
-    plain = wines[wines["seed"] < 0].set_index("method")["misplaced"]
-    perturbed = wines[wines["seed"] >= 0]
-    draws = perturbed.assign(kept=perturbed["misplaced"] <= MISPLACED_WINES).groupby("method").sum()
+def _claims(rows: pd.DataFrame) -> list[Claim]:
     ours, other, hclust = METHODS
-
-    def most(source: str, claim: str, count: int, note: str = "") -> Claim:
-        outcome = verdict([count >= SHARE_OF_DRAWS * DRAWS])
-        rule = f"{SHARE_OF_DRAWS:.0%} of draws"
-        return Claim(source, claim, "one draw", f"{count} of {DRAWS} draws", rule, outcome, note)
-
-    def parts(source: str, method: str, note: str) -> Claim:
-        claim = f"Reds part from whites and rosés under {method}"
-        outcome = verdict([plain[method] <= MISPLACED_WINES])
-        shown = f"{plain[method]} of 40 misplaced"
-        return Claim(source, claim, "two main clusters", shown, "none misplaced", outcome, note)
-
     figure = "Dissertation, Figure 2.{}".format
-    credit = "Spectra by Larsen et al. (2006)."
-    cause = "Neighbours by the exact EMD, which it prescribes, mix the colours."
-    instead = "With neighbours by the approximate EMD, tried afterwards:"
+    plain = rows[rows["seed"] < 0].set_index("method")["misplaced"].reindex(list(METHODS))
+
+    def draws(method: str, column: str) -> pd.Series:
+        return rows.loc[(rows["method"] == method) & (rows["seed"] >= 0), column].dropna()
+
+    def most(source: str, claim: str, held: pd.Series, note: str = "") -> Claim:
+        shown, rule = f"{held.sum():.0f} of {len(held)} draws", f"{SHARE_OF_DRAWS:.0%} of draws"
+        passed = held.sum() >= SHARE_OF_DRAWS * len(held)
+        return judged(source, claim, "one draw", shown, rule, passed, held, note=note)
+
+    def parts(source: str, method: str, cause: str = "") -> Claim:
+        return judged(
+            source, f"Reds part from whites and rosés under {method}", "two main clusters",
+            f"{plain[method]:.0f} of 40 misplaced", "none misplaced",
+            plain[method] <= MISPLACED_WINES, plain[method], cause, "Spectra by Larsen et al. (2006).",
+        )  # fmt: skip
+
+    cause = (
+        "Its neighbours, by the exact earth mover's distance, mix the colours: with neighbours by "
+        f"the approximate distance, tried afterwards, {plain[other]:.0f} are misplaced."
+    )
     return [
-        most(figure(5), "ARFMM recovers the five bivariate normal samples' tree", designs_found),
-        parts(figure("7a"), ours, f"{cause} {instead} {plain[other]} misplaced. {credit}"),
+        most(
+            figure(5),
+            "ARFMM recovers the five bivariate normal samples' tree",
+            draws(ours, "finds_design"),
+        ),
+        parts(figure("7a"), ours, cause if plain[other] <= MISPLACED_WINES else ""),
         most(
             figure("7b"),
             "ARFMM keeps those two clusters when the first wine is perturbed",
-            draws.loc[ours, "kept"],
-            f"That wine is alone in {draws.loc[ours, 'first_alone']} of them. {instead} "
-            f"{draws.loc[other, 'kept']} kept, {draws.loc[other, 'first_alone']} alone.",
+            draws(ours, "misplaced") <= MISPLACED_WINES,
+            f"That wine is alone in {draws(ours, 'first_alone').sum():.0f} draw(s). Neighbours by the "
+            "approximate distance keep the clusters in "
+            f"{(draws(other, 'misplaced') <= MISPLACED_WINES).sum()}.",
         ),
-        parts(figure("8a"), hclust, credit),
+        parts(figure("8a"), hclust),
         most(
             figure("8b"),
             "Complete linkage leaves the perturbed wine alone",
-            draws.loc[hclust, "first_alone"],
+            draws(hclust, "first_alone"),
         ),
-        Claim(
-            figure(9),
-            "cvxclustrWK finds neither cluster",
-            "no separation",
-            "",
-            "",
-            "not run",
-            "Not implemented here.",
-        ),
+        *not_run(figure(9), {"cvxclustrWK finds neither cluster": "Not implemented here."}),
     ]
 
 
-def designs_found() -> int:
-    """In how many draws of the bivariate example ARFMM finds the tree of the design."""
-    trees = (METHODS["ARFMM"](bivariate_normal(seed)[1]) for seed in range(DRAWS))
-    return sum(map(finds_the_design, trees))
+def _panels(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    data = np.where(rows["seed"] < 0, PLAIN, PERTURBED)
+    shares = rows[rows["seed"] >= 0].groupby("method")[["finds_design", "first_alone"]].mean()
+    shares.columns = pd.Index(["finds the normal samples' tree", "leaves the perturbed wine alone"])
+    return {
+        "Mean wines misplaced": rows.groupby(["method", data])["misplaced"].mean().unstack(),
+        "Share of draws": shares,
+    }
 
 
-def main(folder: str) -> None:
-    wines = wine_runs(*load_wines(folder), range(-1, DRAWS))
-    wines.to_csv(RESULTS / "clustering.csv", index=False)
-    write_claims("clustering", claims(wines, designs_found()))
+def _keys(rows: pd.DataFrame) -> pd.DataFrame:
+    cell = np.where(rows["seed"] < 0, PLAIN, PERTURBED)
+    return rows.assign(cell=cell, replicate=rows["seed"].clip(0))
 
 
-if __name__ == "__main__":
-    main(*sys.argv[1:])
+STUDY = Study(
+    "clustering",
+    (
+        Cell(NORMAL, NORMAL, ("ARFMM",), DRAWS, quick=True),
+        Cell(PLAIN, PLAIN, tuple(METHODS), needs=WINES),
+        Cell(PERTURBED, PERTURBED, tuple(METHODS), DRAWS, WINES),
+    ),
+    {"method": str, "seed": int} | dict.fromkeys((*_COUNTS, "finds_design"), float),
+    {"bins": BINS, "noise": NOISE},
+    _measure, _claims, _panels, _keys,
+)  # fmt: skip

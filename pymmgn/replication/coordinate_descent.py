@@ -7,19 +7,26 @@ from pymmgn.observations import Observations
 
 
 def unbounded_factorization(
-    data: Observations, rank: int, lam: float, rng: np.random.Generator, sweeps: int = 20
+    data: Observations,
+    rank: int,
+    lam: float,
+    rng: np.random.Generator,
+    sweeps: int = 20,
+    *,
+    by_count: bool = True,
 ) -> LowRank:
     """Minimise `|P(Y - W H')|^2 + lam (|W|^2 + |H|^2)`, one pair of factors at a time.
 
     This is the order of updates in CCD++ (Yu, Hsieh, Si and Dhillon, 2012), with three inner
-    rounds. Nothing is centred or clipped, so a column with no ratings is predicted as zero.
+    rounds. As there, `by_count` multiplies the penalty on a row or column by its number of ratings.
+    Nothing is centred or clipped, so a column with no ratings is predicted as zero.
     """
     (m, n), rows, columns = data.shape, data.rows.astype(np.intp), data.columns.astype(np.intp)
     W, H = np.zeros((rank, m)), rng.uniform(0, 1, (rank, n))
     residual = data.values.copy()
 
     def solve(line: np.ndarray, other: np.ndarray, size: int) -> np.ndarray:
-        curvature = np.bincount(line, other**2, size) + lam
+        curvature = np.bincount(line, other**2 + lam * by_count, size) + lam * (not by_count)
         return np.bincount(line, other * residual, size) / np.where(curvature, curvature, 1)
 
     for _ in range(sweeps):

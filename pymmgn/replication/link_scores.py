@@ -38,6 +38,8 @@ def measures(
         The same and its root, which are the paper's two definitions, once the scores are scaled
         to add up to the number of hidden ones and clipped to [0, 1]. That number follows from the
         sampling rate, which the paper takes as known.
+    binary
+        The same for a yes/no prediction: a 1 in that number of cells, those that score highest.
     floor
         The least `squared` that any rising function of the scores could reach, thresholds
         included. It is fitted to the answers, so it is a bound and not a result.
@@ -62,10 +64,12 @@ def measures(
     sizes = hits + np.diff(edges.ravel(), prepend=0, append=len(zeros))
     hits, sizes = hits[sizes > 0], sizes[sizes > 0]
     best = isotonic_regression(hits / sizes, weights=sizes).x
+    top = np.clip(len(ones) - (sizes.sum() - sizes.cumsum()), 0, sizes)
     return {
         "raw": error(ones, zeros),
         "squared": squared,
         "root": squared**0.5,
+        "binary": float(2 - 2 * top @ (hits / sizes) / len(ones)),
         "floor": float((hits @ (1 - best) ** 2 + (sizes - hits) @ best**2) / len(ones)),
         "auc": float(count @ edges.mean(axis=1) / (len(ones) * len(zeros))),
     }

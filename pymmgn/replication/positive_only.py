@@ -1,24 +1,26 @@
-"""Tables 2, 4 and 6 of Liu and Shan (IEEE Access 7, 2019): half of the positives are hidden.
+"""The synthetic experiment, and Tables 2, 4 and 6, of Liu and Shan (IEEE Access 7, 2019).
 
-`python -m pymmgn.replication.positive_only FOLDER` reruns them on the data in that folder, and
-rewrites the stored rows and claims.
+The paper hides entries of the matrix, so the two entries of an edge go separately. Its claims are
+judged on that sampling. Hiding whole edges, as is usual in link prediction, is run beside it.
 """
 
-import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pymmgn.estimators.positive_only import PositiveOnlyCompletion
+from pymmgn.io import datasets
 from pymmgn.io.infer.sources import as_observations
 from pymmgn.io.reader import read
 from pymmgn.methods.positive_only.holdout import split_positives
 from pymmgn.observations import Observations
 from pymmgn.replication.link_scores import common_neighbours, katz, measures
-from pymmgn.replication.verdicts import RESULTS, Claim, verdict, write_claims
+from pymmgn.replication.study import Cell, Study
+from pymmgn.replication.verdicts import NO_CAUSE, Claim, judged, listed, not_run
 
 NONCONVEX = ("truncated", "log-sum", "capped")
 PEERS = ("common neighbours", "Katz", "BiasMC")
@@ -30,6 +32,10 @@ REPEATS = 3
 WEIGHT = 0.25
 # An error counts as reproduced if its lowest reading is at most this far above the paper's.
 TOLERANCE = 0.05
+# The synthetic matrices' sides, and their sampling rates.
+SIZES, RATES = (50, 100, 500, 1000, 2000), (0.3, 0.5, 0.7, 0.9)
+
+_READINGS = ["raw", "squared", "root", "binary"]
 
 _SOURCE = "Liu and Shan 2019"
 
@@ -45,6 +51,11 @@ class DataSet:
     @property
     def undirected(self) -> bool:
         return self.table != 6
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """Table 6 has only the log-sum penalty."""
+        return tuple(m for m in METHODS if self.undirected or m not in ("truncated", "capped"))
 
     @property
     def paper(self) -> dict[str, float]:
@@ -65,9 +76,9 @@ DATA = {
 }
 
 
-def load(name: str, folder: str | Path) -> Observations:
+def load(name: str, folder: str | Path | None = None) -> Observations:
     """The positives of one of `DATA`: a network's edges, or the ratings above their mean."""
-    path = Path(folder) / DATA[name].file
+    path = datasets.find(DATA[name].file, folder)
     if DATA[name].undirected:
         graph = read(path, kind="positive", undirected=True)
         return graph.take(graph.rows != graph.columns)
@@ -87,18 +98,57 @@ def scores(method: str, seen: Observations, *, undirected: bool) -> np.ndarray:
     return model.fit(seen).complete().to_numpy()
 
 
-def run(name: str, data: Observations, seed: int) -> pd.DataFrame:
-    """The `measures` of each method on one random half."""
+def _halves(
+    name: str, data: Observations, method: str, seed: int, by_entry: bool
+) -> dict[str, float]:
+    """A method's `measures` on one random half, and as `whole` its error over the whole matrix.
+
+    Where an entry is seen, we take its mirror image as known, which is the kindest reading.
+    """
     undirected = DATA[name].undirected
-    seen, hidden = split_positives(data, 0.5, seed, undirected=undirected)
-    rows = [
-        {"data": name, "method": method, "seed": seed}
-        | measures(scores(method, seen, undirected=undirected), seen, hidden, undirected=undirected)
-        for method in METHODS
-        # Table 6 has only the log-sum penalty.
-        if undirected or method not in ("truncated", "capped")
-    ]
-    return pd.DataFrame(rows)
+    seen, hidden = split_positives(data, 0.5, seed, undirected=undirected and not by_entry)
+    unknown = 1.0
+    if by_entry:
+        seen = as_observations(seen, kind="positive", undirected=True)
+        unknown = (len(data) - len(seen)) / len(hidden)
+        hidden = hidden.take(
+            (hidden.rows < hidden.columns) & (seen.to_sparse()[hidden.rows, hidden.columns] == 0)
+        )
+    found = measures(
+        scores(method, seen, undirected=undirected), seen, hidden, undirected=undirected
+    )
+    found |= {key: found[key] * unknown for key in ("raw", "squared", "binary", "floor")}
+    return found | {"root": found["squared"] ** 0.5, "whole": found["squared"] / 2}
+
+
+def synthetic(size: int, rate: float, seed: int) -> dict[str, float]:
+    """Section V.A: the truncated penalty, on the cells above 0.5 of a Gaussian product of rank 5."""
+    rng = np.random.default_rng(seed)
+    ones = rng.normal(size=(size, 5)) @ rng.normal(size=(5, size)) >= 0.5
+    seen, hidden = as_observations(ones, kind="positive").split(1 - rate, rng)
+    model = PositiveOnlyCompletion("truncated", weight=rate / 2).fit(seen)
+    found = measures(model.complete().to_numpy(), seen, hidden, undirected=False)
+    return found | {"whole": found["squared"] * (1 - rate)}
+
+
+def _measure(design: tuple[Any, Any], method: str, seed: int) -> dict[str, Any]:
+    name, how = design
+    found = (
+        _halves(name, load(name), method, seed, how) if name in DATA else synthetic(name, how, seed)
+    )
+    return {"data": _label(name, how), "seed": seed} | found
+
+
+def _label(name: Any, how: Any) -> str:
+    return f"{name}{', by entry' * how}" if name in DATA else f"synthetic m={name} rate={how}"
+
+
+def run(name: str, data: Observations, seed: int) -> pd.DataFrame:
+    """The `measures` of each method on one random half of the edges or ratings."""
+    return pd.DataFrame(
+        {"data": name, "method": method, "seed": seed} | _halves(name, data, method, seed, False)
+        for method in DATA[name].methods
+    )
 
 
 def lowest_floor(name: str, data: Observations, seed: int = 0) -> float:
@@ -120,63 +170,144 @@ def lowest_floor(name: str, data: Observations, seed: int = 0) -> float:
 
 
 def stored() -> pd.DataFrame:
-    return pd.read_csv(RESULTS / "positive-only.csv")
+    """The stored runs. A network's plain name stands for the hiding of whole edges."""
+    return STUDY.stored()
 
 
 def beside_paper(rows: pd.DataFrame) -> pd.DataFrame:
-    """Means over the repeats, after the paper's error."""
-    table = rows.drop(columns="seed").groupby(["data", "method"], sort=False).mean()
-    table.insert(0, "paper", [DATA[name].paper.get(method, np.nan) for name, method in table.index])
+    """Means over the repeats, after the paper's error, for the real data."""
+    sources = {_label(name, how): source for name, source in DATA.items() for how in (False, True)}
+    real = rows[rows["data"].isin(sources)].drop(columns="seed")
+    table = real.groupby(["data", "method"], sort=False).mean()
+    table.insert(0, "paper", [sources[name].paper.get(m, np.nan) for name, m in table.index])
     # Counts of paths are not on the scale of 0 to 1.
     table.loc[table.index.isin(PEERS[:2], level="method"), "raw"] = np.nan
     return table
 
 
+def _means(rows: pd.DataFrame) -> pd.DataFrame:
+    """By data and method, with the lowest reading of the printed formula as `best`."""
+    table = rows.groupby(["data", "method"]).mean().reindex(columns=[*_READINGS, "floor", "whole"])
+    table.loc[table.index.isin(PEERS[:2], level="method"), "raw"] = np.nan
+    return table.assign(best=table[_READINGS].min(axis=1))
+
+
+def _on_paper(means: pd.DataFrame, name: str) -> pd.DataFrame:
+    label, paper = _label(name, DATA[name].undirected), DATA[name].paper
+    table = means.reindex([(label, method) for method in paper]).set_axis(list(paper))
+    return table.assign(paper=pd.Series(paper))
+
+
+def _by_rate(means: pd.DataFrame, column: str) -> pd.DataFrame:
+    cells = {f"m = {m}": [(_label(m, rate), "truncated") for rate in RATES] for m in SIZES}
+    table = {m: means[column].reindex(keys).to_numpy() for m, keys in cells.items()}
+    return pd.DataFrame(table, pd.Index(RATES, name="Sampling rate"))
+
+
 def claims(rows: pd.DataFrame) -> Iterator[Claim]:
-    table = beside_paper(rows)
-    table["best"] = table[["raw", "squared", "root"]].min(axis=1)
+    """The verdicts that these rows allow, by the paper's formula: the error in unseen cells."""
+    means = _means(rows)
+    yield from _figure_2(_by_rate(means, "best"), _by_rate(means, "whole"))
     for name, source in DATA.items():
-        ours, title = table.loc[name].dropna(subset="paper"), f"Table {source.table}, {name}"
-        yield Claim(
-            _SOURCE,
-            f"{title}: error of {', '.join(ours.index)}",
-            _listed(ours["paper"]),
-            _listed(ours["best"]),
+        ours, title = _on_paper(means, name), f"Table {source.table}, {name}"
+        close = ours["best"] <= ours["paper"] + TOLERANCE
+        shown = ~close & ((ours["whole"] - ours["paper"]).abs() <= TOLERANCE)
+        whole = f"{_WHOLE} ours are {listed(ours['whole'])}"
+        cause = f"{whole}, which explains {', '.join(ours.index[shown])}." if shown.any() else ""
+        if cause and (left := ours.index[~close & ~shown]).size:
+            cause += f" For {', '.join(left)}: {NO_CAUSE.lower()}"
+        yield judged(
+            _SOURCE, f"{title}: error of {', '.join(ours.index)}",
+            listed(ours["paper"]), listed(ours["best"]),
             f"at most {TOLERANCE} above, by either of the paper's definitions",
-            verdict(ours["best"] <= ours["paper"] + TOLERANCE),
-            f"The lowest reading is shown. No threshold or rescaling of these scores gets below "
-            f"{ours['floor'].min():.2f}; predicting no links at all gets 1.",
-        )
+            close, ours["best"], cause,
+            f"{whole}. " * (not cause)
+            + f"No threshold or rescaling of these scores gets below {ours['floor'].min():.2f}.",
+        )  # fmt: skip
         if source.undirected:
             peers, nonconvex = ours.drop(list(NONCONVEX)), ours.loc[list(NONCONVEX)]
-            yield Claim(
+            yield judged(
                 _SOURCE,
                 f"{title}: each nonconvex penalty has a lower error than {', '.join(peers.index)}",
-                f"{_listed(nonconvex['paper'])} against {peers['paper'].min():.3f}",
-                f"{_listed(nonconvex['best'])} against {peers['best'].min():.3f}",
+                f"{listed(nonconvex['paper'])} against {peers['paper'].min():.3f}",
+                f"{listed(nonconvex['best'])} against {peers['best'].min():.3f}",
                 "lower than the best of those, by any margin",
-                verdict(nonconvex["best"] < peers["best"].min()),
-            )
-    for what, why in (
-        ("Table 4: the as4 network", "We do not have these data."),
-        ("Tables 4 and 6: SpecTemp, AIS-Impute and the 1-bit method", "Not implemented here."),
-        ("Tables 2, 4 and 6: running times", "They are of MATLAB programs that we do not have."),
-    ):
-        yield Claim(_SOURCE, what, "", "", "", "not run", why)
+                nonconvex["best"] < peers["best"].min(), ours["best"],
+            )  # fmt: skip
+    yield from not_run(_SOURCE, _NOT_RUN)
 
 
-def _listed(values: pd.Series) -> str:
-    return ", ".join(f"{value:.3f}" for value in values)
+def _figure_2(errors: pd.DataFrame, whole: pd.DataFrame) -> Iterator[Claim]:
+    tests = {
+        "the error falls as more is seen": ("at every size", lambda t: (t.diff()[1:] < 0).all()),
+        "larger matrices have lower errors": (
+            "at every rate",
+            lambda t: (t.T.diff()[1:] < 0).all(),
+        ),
+        "the error ends close to zero": (
+            f"at most {TOLERANCE} at the largest size and rate",
+            lambda t: t.iloc[-1:, -1] <= TOLERANCE,
+        ),
+    }
+    for text, (rule, test) in tests.items():
+        held, last = test(errors), "zero" in text
+        ours, other = (
+            f"{t.iloc[-1, -1]:.3f}" if last else f"{test(t).sum()} of {len(held)}"
+            for t in (errors, whole)
+        )
+        remark, shown = f"{_WHOLE} we get {other}.", bool(test(whole).all())
+        claim = f"Figure 2a, synthetic: {text}"
+        yield judged(
+            _SOURCE, claim, "drawn", ours, rule, held, errors, remark * shown, remark * (not shown)
+        )
 
 
-def main(folder: str) -> None:
-    sets = {name: load(name, folder) for name in DATA}
-    rows = pd.concat(
-        run(name, data, seed) for name, data in sets.items() for seed in range(REPEATS)
-    )
-    rows.to_csv(RESULTS / "positive-only.csv", index=False, float_format="%.5g")
-    write_claims("positive-only", claims(stored()))
+def _panels(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    means = _means(rows)
+    real = pd.concat({name: _on_paper(means, name) for name in DATA}).dropna(subset="best")
+    real = real[real.index.isin(["log-sum"], level=1)].droplevel(1)[["paper", "best", "whole"]]
+    real.columns = pd.Index(["paper", "ours, unseen cells", "ours, whole matrix"])
+    return {
+        "Error of the log-sum penalty": real,
+        "Synthetic: error in unseen cells": _by_rate(means, "best"),
+        "Synthetic: error in all cells": _by_rate(means, "whole"),
+    }
 
 
-if __name__ == "__main__":
-    main(*sys.argv[1:])
+def _keys(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.assign(cell=rows["data"], replicate=rows["seed"])
+
+
+_WHOLE = "Over the whole matrix, which is not the paper's formula,"
+_NOT_RUN = {
+    "Table 4 and Figure 4a: the as4 network": "We lack these data.",
+    "Tables 4 and 6, Figures 4 and 5: SpecTemp, AIS-Impute and the 1-bit method": (
+        "Not implemented here."
+    ),
+    "Figures 3, 4 and 5: errors on real data at sampling rates from 0.3 to 0.9": (
+        "We run only the rate of one half, for which the tables give numbers."
+    ),
+    "Tables 2, 4 and 6, Figures 2b and 6: running times, and errors against time": (
+        "They measure MATLAB programs that we do not have."
+    ),
+}
+STUDY = Study(
+    "positive-only",
+    (
+        *(Cell(name, (name, False), each.methods, REPEATS, each.file) for name, each in DATA.items()),
+        *(
+            Cell(_label(name, True), (name, True), tuple(each.paper), REPEATS, each.file)
+            for name, each in DATA.items()
+            if each.undirected
+        ),
+        *(
+            Cell(_label(m, rate), (m, rate), ("truncated",), REPEATS, quick=m <= 100)
+            for m in SIZES
+            for rate in RATES
+        ),
+    ),
+    {"data": str, "method": str, "seed": int}
+    | dict.fromkeys((*_READINGS, "floor", "auc", "whole"), float),
+    {"weight": WEIGHT},
+    _measure, claims, _panels, _keys,
+)  # fmt: skip

@@ -1,9 +1,13 @@
-"""A paper's claim with our verdict on it, and the files that the replication page is built from."""
+"""A paper's claim with our verdict on it, and the claims of the other papers."""
 
 import csv
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass, fields
+from importlib import import_module
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from pymmgn import checks
 
@@ -11,6 +15,9 @@ RESULTS = Path(__file__).parent / "results"
 VERDICTS = ("reproduced", "partly", "not reproduced", "not run")
 # Opens the note of a verdict that rests on fewer runs than planned.
 PROVISIONAL = "Provisional."
+NO_CAUSE = "Cause not found."
+# The experiments besides the MMGN paper's. Each is the `STUDY` of a module in this package.
+OTHER_PAPERS = ("binomial", "bounded", "clustering", "positive-only")
 
 
 @dataclass(frozen=True)
@@ -41,6 +48,36 @@ def verdict(passed: Iterable[bool]) -> str:
     return "reproduced" if all(parts) else "partly" if any(parts) else "not reproduced"
 
 
+def judged(
+    source: str, claim: str, paper: str, ours: str, tolerance: str,
+    passed: Any, basis: Any, cause: str = "", note: str = "",
+) -> Claim:  # fmt: skip
+    """A claim whose parts `passed` or not; "not run" if `basis`, our figures, has a gap.
+
+    A miss is given its `cause`, which the caller passes only if the rows show it.
+    """
+    if not np.size(basis) or np.isnan(np.asarray(basis, dtype=float)).any():
+        return Claim(source, claim, paper, "", tolerance, "not run", "Too few runs.")
+    outcome = verdict(np.ravel(passed))
+    why = "" if outcome == "reproduced" else cause or NO_CAUSE
+    return Claim(source, claim, paper, ours, tolerance, outcome, f"{why} {note}".strip())
+
+
+def not_run(source: str, reasons: dict[str, str]) -> list[Claim]:
+    """A claim for each part of a paper that we do not run, with the reason."""
+    return [Claim(source, what, "", "", "", "not run", why) for what, why in reasons.items()]
+
+
+def listed(values: Iterable[float], form: str = ".3f") -> str:
+    return ", ".join(format(value, form) for value in values)
+
+
+def study(name: str) -> Any:
+    """The `Study` of one of `OTHER_PAPERS`."""
+    module = checks.one_of("The experiment", name, OTHER_PAPERS).replace("-", "_")
+    return import_module(f"pymmgn.replication.{module}").STUDY
+
+
 def write_claims(name: str, claims: Iterable[Claim], folder: Path = RESULTS) -> None:
     """Write `claims-<name>.csv`."""
     with (folder / f"claims-{name}.csv").open("w", encoding="utf-8", newline="") as file:
@@ -50,6 +87,13 @@ def write_claims(name: str, claims: Iterable[Claim], folder: Path = RESULTS) -> 
 
 
 def read_claims(name: str, folder: Path = RESULTS) -> list[Claim]:
-    """Read `claims-<name>.csv`."""
-    with (folder / f"claims-{name}.csv").open(encoding="utf-8", newline="") as file:
+    """The verdicts on one of `OTHER_PAPERS`, from its rows in `folder`.
+
+    If the folder has a `claims-<name>.csv`, as release 0.1.1 wrote, that is read instead.
+    """
+    if not (path := Path(folder) / f"claims-{name}.csv").is_file():
+        from pymmgn.replication.runner import table
+
+        return list(study(name).claims(table.read(Path(folder), study(name))))
+    with path.open(encoding="utf-8", newline="") as file:
         return [Claim(**row) for row in csv.DictReader(file)]

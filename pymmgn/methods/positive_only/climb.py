@@ -47,7 +47,12 @@ class Climb:
         rng: np.random.Generator,
         tick: Callable[[], object],
     ) -> None:
-        self._fits, self._score, self._rank, self._tick = Alternation(train, rank), score, rank, tick
+        self._fits, self._score, self._rank, self._tick = (
+            Alternation(train, rank),
+            score,
+            rank,
+            tick,
+        )
         self._start = self._fits.start(rng)
         # The largest singular value that noise would give, among the rows and columns in use.
         total = len(train) if train.weights is None else train.weights.sum()

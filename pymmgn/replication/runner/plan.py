@@ -61,6 +61,10 @@ class Plan(ABC):
         """A run's rough cost. It only orders the runs."""
         return 1.0
 
+    def is_random(self, cell: Any) -> bool:
+        """Whether a further replicate would differ from the first."""
+        return True
+
     def is_cheap(self, method: str) -> bool:
         """Whether the method's first replicate goes before everything else."""
         return True

@@ -112,7 +112,8 @@ class Schedule:
             series.needs_timing = not usable.any()
 
     def _goal(self, series: Series) -> int:
-        most = self._replicates or series.plan.replicates(series.cell, series.method)
+        asked = self._replicates if series.plan.is_random(series.cell) else None
+        most = asked or series.plan.replicates(series.cell, series.method)
         return min(most, series.minimum) if self._minimum_only else most
 
     @staticmethod
