@@ -34,16 +34,20 @@ class BoundedCompletion(RegressorMixin, Completion):
     max_rank : int, optional
         The most factors that `Z` may have; by default 64, cut to fit the matrix.
     offsets : bool
+        Whether to fit `B`.
     init : "baseline" or "random"
         Start from the offsets, or from random factors that span the bounds.
     rho : float
         ADMM's two penalty parameters. The paper uses 1; much below 0.5, a fit that reaches
         `max_rank` can oscillate.
     validation_fraction : float
+        The share of the ratings on which `lam` is chosen.
     tol : float
         Stop when ADMM's residuals are below this share of the centred ratings' norm.
     max_iter : int
+        The most iterations of the final fit.
     random_state : int, optional
+        Seeds the validation split and the start.
     verbose : bool
         Show a progress bar.
 
@@ -57,6 +61,15 @@ class BoundedCompletion(RegressorMixin, Completion):
         The furthest that any cell lay outside the bounds at the end. Predictions are clipped.
     lams_, validation_rmse_ : arrays
         The penalties that were tried, and their held-out errors.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> stars = np.clip(np.add.outer([1, 2, 3, 4], [0, 1, 1, 2]), 1, 5).astype(float)
+    >>> stars[3, 3] = np.nan
+    >>> model = BoundedCompletion(bounds=(1, 5), lam=1.0).fit(stars)
+    >>> bool(4 < model.predict([(3, 3)])[0] <= 5)
+    True
     """
 
     _kind = "numeric"
@@ -102,7 +115,18 @@ class BoundedCompletion(RegressorMixin, Completion):
         self.verbose = verbose
 
     def predict(self, pairs: Any) -> np.ndarray:
-        """The rating for each of N x 2 pairs of labels."""
+        """Predict ratings.
+
+        Parameters
+        ----------
+        pairs : array-like of shape (N, 2)
+            Row and column labels.
+
+        Returns
+        -------
+        numpy.ndarray of shape (N,)
+            Each within the bounds.
+        """
         return self._estimate(*self._positions(pairs))
 
     def _fit(self, data: Observations) -> None:

@@ -35,11 +35,22 @@ class HistogramClustering(ClusterMixin, BaseEstimator):
 
     Attributes
     ----------
-    labels_ : the cluster of each row, from 0.
-    linkage_ : the tree, for SciPy's `dendrogram` and `fcluster`. Heights run up to 1, and are
-        linear in the logarithm of the penalty.
-    penalties_ : the penalty at each merge.
-    n_neighbors_, n_iter_ : the neighbours used, and the number of sparse solves.
+    labels_ : numpy.ndarray
+        The cluster of each row, from 0.
+    linkage_ : numpy.ndarray
+        The tree, for SciPy's ``dendrogram`` and ``fcluster``. Heights run up to 1, and are linear
+        in the logarithm of the penalty.
+    penalties_ : numpy.ndarray
+        The penalty at each merge.
+    n_neighbors_, n_iter_ : int
+        The neighbours used, and the number of sparse solves.
+
+    Examples
+    --------
+    >>> counts = [[9, 1, 0, 0], [8, 2, 0, 0], [0, 0, 2, 8], [0, 0, 1, 9]]
+    >>> labels = HistogramClustering(n_clusters=2).fit(counts).labels_
+    >>> (labels == labels[0]).tolist()
+    [True, True, False, False]
     """
 
     def __init__(
@@ -58,7 +69,19 @@ class HistogramClustering(ClusterMixin, BaseEstimator):
         self.fusion_tol = fusion_tol
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Build the tree of the rows of `X`. `y` is ignored."""
+        """Build the tree.
+
+        Parameters
+        ----------
+        X : array-like of shape (histograms, bins)
+            Counts or masses, none negative.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        HistogramClustering
+        """
         n_clusters = checks.whole_number("n_clusters", self.n_clusters)
         if self.n_neighbors is not None:
             checks.whole_number("n_neighbors", self.n_neighbors)

@@ -35,10 +35,12 @@ class PositiveOnlyCompletion(Completion):
     Parameters
     ----------
     penalty : "auto", "log-sum", "truncated", "capped" or "nuclear"
-        "nuclear" is BiasMC. "auto" takes the better of it and "log-sum".
+        "nuclear" is BiasMC. "auto" takes the better of it and "log-sum", and searches with a
+        quicker solver. With a named penalty, the search too is by PUMC_N.
     weight : float between 0 and 1, or "auto"
         The paper's omega.
     lam : float or "auto"
+        The penalty's strength.
     mu : float, optional
         The penalty's shape. By default the paper's: `sqrt(lam)` for "log-sum", 5 unpenalised
         singular values for "truncated", and `2 lam` for "capped".
@@ -49,17 +51,30 @@ class PositiveOnlyCompletion(Completion):
     threshold : float, optional
         If there are values, those above it are the positives; by default 0.
     validation_fraction : float
+        The share of the positives on which settings are chosen.
     tol : float
         Stop when the estimated distance to the solution is below this share of its norm.
     max_iter : int
+        The most iterations of the final fit.
     random_state : int, optional
+        Seeds the validation split and the start.
     verbose : bool
         Show a progress bar.
 
     Attributes
     ----------
     penalty_ : str
+        The penalty that was used.
     weight_, lam_, mu_ : float
+        The settings that were used.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> clicks = np.kron(np.eye(2), np.ones((8, 8)))
+    >>> clicks[0, 3] = 0
+    >>> PositiveOnlyCompletion().fit(clicks).recommend([0], k=1)["column"].tolist()
+    [3]
     """
 
     _kind = "positive"
@@ -104,13 +119,33 @@ class PositiveOnlyCompletion(Completion):
         self.verbose = verbose
 
     def decision_function(self, pairs: Any) -> np.ndarray:
-        """The score of each of N x 2 pairs of labels; the higher, the likelier a positive."""
+        """Score cells.
+
+        Parameters
+        ----------
+        pairs : array-like of shape (N, 2)
+            Row and column labels.
+
+        Returns
+        -------
+        numpy.ndarray of shape (N,)
+            The higher, the likelier a positive.
+        """
         return self._estimate(*self._positions(pairs))
 
     def score(self, X: Any, y: Any = None) -> float:
-        """The AUC of held-out positives, given as for `fit`, against the cells seen in neither.
+        """The AUC of held-out positives against the cells that are positive in neither set.
 
         Of a matrix above 200,000 cells, a fixed random sample of that many is used.
+
+        Parameters
+        ----------
+        X, y
+            The held-out data, as for `fit`.
+
+        Returns
+        -------
+        float
         """
         check_is_fitted(self)
         rows, columns = self._positions(self._observations(X, y, None).pairs())
@@ -123,7 +158,13 @@ class PositiveOnlyCompletion(Completion):
         return float(1 - share_above(self._estimate(rows, columns), self._estimate(*others)).mean())
 
     def trials(self) -> pd.DataFrame:
-        """The settings that were tried, with their held-out scores (the higher the better)."""
+        """The settings that were tried.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The penalty, weight, lam and rank of each, and its held-out score; higher is better.
+        """
         check_is_fitted(self)
         table = pd.DataFrame(self.trials_, columns=["penalty", "weight", "lam", "rank", "score"])
         names = dict(enumerate(PENALTIES))

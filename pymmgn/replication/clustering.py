@@ -23,6 +23,7 @@ NOISE = 0.01
 MISPLACED_WINES = 0
 
 BINS = 128
+_CREDIT = "Spectra by Larsen et al. (2006)."
 NORMAL, PLAIN, PERTURBED = "bivariate normal", "wines", "perturbed wines"
 _COUNTS = ("misplaced", "first_misplaced", "first_alone")
 
@@ -109,7 +110,7 @@ def _measure(data: str, method: str, seed: int) -> dict[str, Any]:
 
 
 def stored_runs() -> pd.DataFrame:
-    """A row for each method and draw of the wines' perturbation. Seed -1 is the data as they are."""
+    """A row for each method and perturbation of the wines. Seed -1 is the data as they are."""
     rows = STUDY.stored().drop(columns="finds_design").dropna(ignore_index=True)
     return rows.astype(dict.fromkeys(_COUNTS, int))
 
@@ -131,7 +132,7 @@ def _claims(rows: pd.DataFrame) -> list[Claim]:
         return judged(
             source, f"Reds part from whites and rosés under {method}", "two main clusters",
             f"{plain[method]:.0f} of 40 misplaced", "none misplaced",
-            plain[method] <= MISPLACED_WINES, plain[method], cause, "Spectra by Larsen et al. (2006).",
+            plain[method] <= MISPLACED_WINES, plain[method], cause, _CREDIT,
         )  # fmt: skip
 
     cause = (
@@ -149,8 +150,8 @@ def _claims(rows: pd.DataFrame) -> list[Claim]:
             figure("7b"),
             "ARFMM keeps those two clusters when the first wine is perturbed",
             draws(ours, "misplaced") <= MISPLACED_WINES,
-            f"That wine is alone in {draws(ours, 'first_alone').sum():.0f} draw(s). Neighbours by the "
-            "approximate distance keep the clusters in "
+            f"That wine is alone in {draws(ours, 'first_alone').sum():.0f} draw(s). "
+            "Neighbours by the approximate distance keep the clusters in "
             f"{(draws(other, 'misplaced') <= MISPLACED_WINES).sum()}.",
         ),
         parts(figure("8a"), hclust),

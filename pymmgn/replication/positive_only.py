@@ -122,7 +122,7 @@ def _halves(
 
 
 def synthetic(size: int, rate: float, seed: int) -> dict[str, float]:
-    """Section V.A: the truncated penalty, on the cells above 0.5 of a Gaussian product of rank 5."""
+    """Section V.A: the truncated penalty, where a Gaussian product of rank 5 passes 0.5."""
     rng = np.random.default_rng(seed)
     ones = rng.normal(size=(size, 5)) @ rng.normal(size=(5, size)) >= 0.5
     seen, hidden = as_observations(ones, kind="positive").split(1 - rate, rng)

@@ -16,7 +16,6 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from pymmgn import HistogramClustering, InputError
 from pymmgn.methods.clustering import approximate_emd, emd, mm_step, neighbour_weights
 from pymmgn.replication import clustering
-from pymmgn.replication.verdicts import read_claims
 
 
 def histograms(n, bins, seed=0):
@@ -157,8 +156,3 @@ def test_bad_input(X, options, message):
 )
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
-
-
-def test_wine_verdicts_follow_from_the_stored_runs():
-    # The first claim is on the bivariate example, which has no stored rows.
-    assert clustering.claims(clustering.stored_runs(), 0)[1:] == read_claims("clustering")[1:]

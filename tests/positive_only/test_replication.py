@@ -41,15 +41,30 @@ def test_measures_match_their_definitions(undirected):
         return np.sum((estimate - y) ** 2) / y.sum()
 
     squared = error(np.clip(x * y.sum() / x[x > 0].sum(), 0, 1))
+    cut = np.sort(x)[-int(y.sum())]
+    tied = (y.sum() - np.sum(x > cut)) / np.sum(x == cut)
     assert measures(scores, seen, hidden, undirected=undirected) == pytest.approx(
         {
             "raw": error(x),
             "squared": squared,
             "root": squared**0.5,
+            "binary": 2 - 2 * np.where(x == cut, tied, x > cut) @ y / y.sum(),
             "floor": error(IsotonicRegression().fit_transform(x, y)),
             "auc": roc_auc_score(y, x),
         }
     )
+
+
+def test_sampling_entries_is_scored_by_the_papers_formula(monkeypatch):
+    linked = np.triu(np.random.default_rng(0).random((30, 30)) < 0.3, 1)
+    data = as_observations(linked * 1.0, kind="positive", undirected=True)
+    X = np.random.default_rng(1).random((30, 30))
+    monkeypatch.setattr(paper, "scores", lambda *_, **__: (X + X.T) / 4)
+    found = paper._halves("Jazz", data, "Katz", 0, True)
+    M, A = linked | linked.T, data.split(0.5, 0)[0].to_sparse().toarray() > 0
+    assert (A != A.T).any()
+    guess = np.where(A | A.T, 1, (X + X.T) / 4) * (1 - np.eye(30))
+    assert found["raw"] == pytest.approx(np.sum((guess - M)[~A] ** 2) / M[~A].sum())
 
 
 def test_stored_claims_follow_from_the_stored_rows():

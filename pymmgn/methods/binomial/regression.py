@@ -39,7 +39,19 @@ class _Fit:
 
 @dataclass(frozen=True, eq=False)
 class BinomialFit(_Fit):
-    """Log odds `theta` in the order of the input, and the KKT residual after each iteration."""
+    """The result of `constrained_binomial`.
+
+    Attributes
+    ----------
+    theta : numpy.ndarray
+        The log odds, in the order of the input. `probabilities` has the same as probabilities.
+    objective : float
+        The value that was minimised.
+    converged : bool
+        Whether the KKT residual fell below `tol`.
+    residuals : numpy.ndarray
+        That residual after each of the `n_iter` iterations.
+    """
 
     theta: np.ndarray
 
@@ -50,7 +62,21 @@ class BinomialFit(_Fit):
 
 @dataclass(frozen=True, eq=False)
 class LogisticFit(_Fit):
-    """The log odds of the larger label are `X @ coef + intercept`."""
+    """The result of `constrained_logistic`.
+
+    Attributes
+    ----------
+    coef : numpy.ndarray
+        The log odds of the larger label are ``X @ coef + intercept``.
+    intercept : float
+        It is neither penalised nor constrained.
+    objective : float
+        The value that was minimised.
+    converged : bool
+        Whether the KKT residual fell below `tol`.
+    residuals : numpy.ndarray
+        That residual after each of the `n_iter` iterations.
+    """
 
     coef: np.ndarray
     intercept: float
@@ -78,13 +104,30 @@ def constrained_binomial(
 
     Parameters
     ----------
-    successes, trials : one count a group; `trials` may be one number for all.
-    x : where each group lies, in any order. Groups at one `x` share a `theta` under a shape.
-        The default is even spacing.
-    shape : any of "increasing", "decreasing", "convex" and "concave", for `theta` against `x`.
-    A_ub, b_ub, A_eq, b_eq : `A_ub @ theta <= b_ub` and `A_eq @ theta == b_eq`, dense or sparse.
-        The right-hand sides default to 0.
-    majorizer : "sharp", "U" or "L". It changes the number of iterations, not the answer.
+    successes, trials : array-like
+        One count a group; `trials` may be one number for all.
+    x : array-like, optional
+        Where each group lies, in any order; by default evenly spaced. Under a shape, groups at
+        one `x` share their log odds.
+    shape : str or iterable of str, optional
+        Any of "increasing", "decreasing", "convex" and "concave", for the log odds against `x`.
+    A_ub, b_ub, A_eq, b_eq : array-like or sparse, optional
+        ``A_ub @ theta <= b_ub`` and ``A_eq @ theta == b_eq``. The right-hand sides default to 0.
+    majorizer : {"sharp", "U", "L"}
+        It changes the number of iterations, not the answer.
+    tol : float
+        The KKT residual at which to stop.
+    max_iter : int
+        At this limit, a `ConvergenceWarning` is given.
+
+    Returns
+    -------
+    BinomialFit
+
+    Examples
+    --------
+    >>> constrained_binomial([1, 5, 3, 9], 10, shape="increasing").probabilities.round(2)
+    array([0.1, 0.4, 0.4, 0.9])
     """
     successes, trials = _counts(successes, trials)
     n = len(successes)
@@ -126,6 +169,33 @@ def constrained_logistic(
     `A_ub @ coef <= b_ub` and `A_eq @ coef == b_eq`. The intercept is free. `y` holds two
     distinct labels. Stops when the KKT residual, in standardised predictors, is below `tol`
     (Han 2021, section 3.4, whose `D coef >= d` is `A_ub=-D, b_ub=-d`).
+
+    Parameters
+    ----------
+    X : array-like of shape (n, p)
+        The predictors.
+    y : array-like of shape (n,)
+        The labels.
+    penalty : float
+        The weight of the coefficients' l1 norm.
+    A_ub, b_ub, A_eq, b_eq : array-like or sparse, optional
+        The constraints. The right-hand sides default to 0.
+    majorizer : {"sharp", "U", "L"}
+        It changes the number of iterations, not the answer.
+    tol : float
+        The KKT residual at which to stop.
+    max_iter : int
+        At this limit, a `ConvergenceWarning` is given.
+
+    Returns
+    -------
+    LogisticFit
+
+    Examples
+    --------
+    >>> X, y = [[0], [1], [2], [3], [4], [5]], [0, 0, 1, 0, 1, 1]
+    >>> constrained_logistic(X, y, A_ub=[[1]], b_ub=[0.5]).coef.round(3)
+    array([0.5])
     """
     X = _array("X", X, 2)
     n, p = X.shape

@@ -36,7 +36,22 @@ def approximate_emd(X: np.ndarray) -> np.ndarray:
 
 
 def emd(X: np.ndarray) -> np.ndarray:
-    """The exact distance between all rows, which must have equal sums. The unit is one bin."""
+    """The exact earth mover's distance between all histograms, in units of one bin.
+
+    Parameters
+    ----------
+    X : numpy.ndarray of shape (histograms, bins)
+        The rows must have equal sums.
+
+    Returns
+    -------
+    numpy.ndarray of shape (histograms, histograms)
+
+    Examples
+    --------
+    >>> float(emd(np.eye(3))[0, 2])
+    2.0
+    """
     return squareform(pdist(X.cumsum(axis=1), "cityblock"))
 
 
