@@ -1,10 +1,12 @@
 """Clicks, links and purchases: data with no "no" in them."""
 
 import warnings
-from typing import Any, ClassVar
+from collections.abc import Callable
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 from sklearn.utils.validation import check_is_fitted
 
 from pymmgn import checks
@@ -20,7 +22,7 @@ from pymmgn.methods.positive_only.holdout import Holdout, Lists, other_cells, sh
 from pymmgn.methods.positive_only.penalties import PENALTIES
 from pymmgn.methods.positive_only.pumc import WeightedLoss, pumc
 from pymmgn.methods.positive_only.search import Search
-from pymmgn.observations import Observations
+from pymmgn.observations import Observations, locate
 from pymmgn.progress import progress_bar
 
 
@@ -67,6 +69,11 @@ class PositiveOnlyCompletion(Completion):
         The penalty that was used.
     weight_, lam_, mu_ : float
         The settings that were used.
+    seen_ : scipy.sparse.csc_array
+        The cells that had an answer, positive or not. `recommend` leaves them out. In a table
+        with no gaps, a 0 or a no counts as a blank.
+    positive_ : numpy.ndarray
+        Which of the entries of `seen_` were positive.
 
     Examples
     --------
@@ -87,6 +94,10 @@ class PositiveOnlyCompletion(Completion):
         "mu_": float,
         "undirected_": bool,
         "trials_": "trials 5",
+        "positive_": "answers",
+    }
+    _added: ClassVar[dict[str, Callable[[Any], Any]]] = {
+        "positive_": lambda model: np.ones(model.seen_.nnz, dtype=bool)
     }
 
     def __init__(
@@ -149,7 +160,7 @@ class PositiveOnlyCompletion(Completion):
         """
         check_is_fitted(self)
         rows, columns = self._positions(self._observations(X, y, None).pairs())
-        known, seen = (rows >= 0) & (columns >= 0), self.seen_.tocoo()
+        known, seen = (rows >= 0) & (columns >= 0), self._positives().tocoo()
         taken = np.append(seen.row, rows[known]), np.append(seen.col, columns[known])
         rng = np.random.default_rng(0)
         others = other_cells(seen.shape, taken, rng, undirected=self.undirected_)
@@ -173,6 +184,30 @@ class PositiveOnlyCompletion(Completion):
     def _observations(self, X: Any, y: Any, sample_weight: Any) -> Observations:
         options = {"undirected": bool(self.undirected), "threshold": self.threshold}
         return as_observations(X, y, kind=self._kind, weights=sample_weight, **options)
+
+    def _fit_whole(self, data: Observations, solve: Callable[[Observations], None]) -> Self:
+        super()._fit_whole(data, solve)
+        answers = self.seen_.astype(np.float64)
+        if (no := data.declined) is not None:
+            # By label, as an undirected network has its own order of the nodes.
+            rows = locate(data.row_labels, no.row_labels)[no.rows]
+            columns = locate(data.column_labels, no.column_labels)[no.columns]
+            known = (rows >= 0) & (columns >= 0)
+            marks = sp.csc_array((known[known], (rows[known], columns[known])), data.shape)
+            answers = answers - 0.5 * (marks + marks.T if self.undirected_ else marks)
+        self.seen_, self.positive_ = answers.astype(bool), answers.data > 0
+        return self
+
+    def _positives(self) -> sp.csc_array:
+        cells = self.seen_.copy()
+        cells.data[:] = self.positive_
+        cells.eliminate_zeros()
+        return cells
+
+    def _check_state(self) -> None:
+        if len(self.positive_) != self.seen_.nnz:
+            raise ValueError("positive_ has the wrong shape")
+        super()._check_state()
 
     def _fit(self, data: Observations) -> None:
         name, weight, lam, mu = self._settings()
@@ -238,7 +273,8 @@ class PositiveOnlyCompletion(Completion):
     def _rank_rows(self, rows: np.ndarray) -> np.ndarray:
         scores = self._estimate_rows(rows)
         # A row with no positives scores zero throughout, and is best offered what is popular.
-        scores[~scores.any(axis=1)] = np.diff(self.seen_.indptr)
+        if (empty := ~scores.any(axis=1)).any():
+            scores[empty] = np.diff(self._positives().indptr)
         if self.undirected_:
             known = np.flatnonzero(rows >= 0)
             scores[known, rows[known]] = -np.inf

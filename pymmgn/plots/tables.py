@@ -5,20 +5,22 @@ from collections.abc import Mapping
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pymmgn.plots.style import MARKERS, PAGE_WIDTH, plain_log_ticks, styled
+from pymmgn.plots.style import COLOURS, MARKERS, PAGE_WIDTH, plain_log_ticks, styled
 
 # A panel whose values span more than this factor gets a logarithmic axis.
 _WIDE = 30
 
 
 @styled()
-def draw_tables(tables: Mapping[str, pd.DataFrame]) -> Figure:
+def draw_tables(tables: Mapping[str, pd.DataFrame], figure: Figure | None = None) -> Figure:
     """Draw each column of each table as a series, and leave out what is empty.
 
     Parameters
     ----------
     tables : mapping
         From what is measured to a table. A numeric index gives lines; any other, rows of dots.
+    figure : matplotlib.figure.Figure, optional
+        An empty figure to draw in, such as one from pyplot.
 
     Returns
     -------
@@ -29,18 +31,22 @@ def draw_tables(tables: Mapping[str, pd.DataFrame]) -> Figure:
     >>> len(draw_tables({"RMSE": pd.DataFrame({"ours": {"rank 5": 0.9}})}).axes)
     1
     """
-    filled = {k: t.dropna(how="all").dropna(axis=1, how="all") for k, t in tables.items()}
+    filled = {k: t.dropna(how="all") for k, t in tables.items()}
     filled = {measure: table for measure, table in filled.items() if table.size}
     lines = [pd.api.types.is_numeric_dtype(table.index) for table in filled.values()]
     sizes = [max(len(table), 1.2 * table.shape[1]) for table in filled.values()]
     heights = [2.2 if line else 0.7 + 0.17 * n for line, n in zip(lines, sizes, strict=True)]
-    figure = Figure((PAGE_WIDTH, sum(heights) or 1))
+    figure = figure or Figure()
+    figure.set_size_inches(PAGE_WIDTH, sum(heights) or 1)
     if not filled:
         return figure
     grid = figure.subplots(len(filled), squeeze=False, height_ratios=heights)
     for (measure, table), line, axes in zip(filled.items(), lines, grid.flat, strict=True):
         for k, (name, values) in enumerate(table.items()):
             style = {"marker": MARKERS[k % len(MARKERS)], "label": name, "fillstyle": "none"}
+            style["color"] = COLOURS[k % len(COLOURS)]
+            if values.isna().all():
+                continue
             if line:
                 axes.plot(values.index, values, **style)
             else:
@@ -53,5 +59,6 @@ def draw_tables(tables: Mapping[str, pd.DataFrame]) -> Figure:
             if table.max().max() > _WIDE * table.min().min() > 0:
                 axes.set_xscale("log")
                 plain_log_ticks(axes.xaxis)
-        axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+        if table.shape[1] > 1:
+            axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure

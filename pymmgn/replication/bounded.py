@@ -202,7 +202,7 @@ def _table_2(rows: pd.DataFrame, name: str) -> Iterator[Claim]:
             listed(paper, ".4f"),
             listed(ours, ".4f"),
             f"{TOLERANCE:.1%}" + (", as a share of the global mean's RMSE" if sample else ""),
-            close, ours * scale, cause, f"{note} {detail}",
+            close, ours * scale, cause, f"{note} {detail}".strip(),
         )  # fmt: skip
     theirs = np.less(PAPER[name, "ADMM"], PAPER[name, UNBOUNDED])
     lead, other = (_errors(rows, k, UNBOUNDED) - _errors(rows, k, RANDOM) for k in (name, THINNED))

@@ -101,7 +101,7 @@ def scores(method: str, seen: Observations, *, undirected: bool) -> np.ndarray:
 def _halves(
     name: str, data: Observations, method: str, seed: int, by_entry: bool
 ) -> dict[str, float]:
-    """A method's `measures` on one random half, and as `whole` its error over the whole matrix.
+    """A method's `measures` on one random half, over the entries that were not sampled.
 
     Where an entry is seen, we take its mirror image as known, which is the kindest reading.
     """
@@ -118,7 +118,7 @@ def _halves(
         scores(method, seen, undirected=undirected), seen, hidden, undirected=undirected
     )
     found |= {key: found[key] * unknown for key in ("raw", "squared", "binary", "floor")}
-    return found | {"root": found["squared"] ** 0.5, "whole": found["squared"] / 2}
+    return found | {"root": found["squared"] ** 0.5}
 
 
 def synthetic(size: int, rate: float, seed: int) -> dict[str, float]:
@@ -127,8 +127,7 @@ def synthetic(size: int, rate: float, seed: int) -> dict[str, float]:
     ones = rng.normal(size=(size, 5)) @ rng.normal(size=(5, size)) >= 0.5
     seen, hidden = as_observations(ones, kind="positive").split(1 - rate, rng)
     model = PositiveOnlyCompletion("truncated", weight=rate / 2).fit(seen)
-    found = measures(model.complete().to_numpy(), seen, hidden, undirected=False)
-    return found | {"whole": found["squared"] * (1 - rate)}
+    return measures(model.complete().to_numpy(), seen, hidden, undirected=False)
 
 
 def _measure(design: tuple[Any, Any], method: str, seed: int) -> dict[str, Any]:
@@ -187,7 +186,7 @@ def beside_paper(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _means(rows: pd.DataFrame) -> pd.DataFrame:
     """By data and method, with the lowest reading of the printed formula as `best`."""
-    table = rows.groupby(["data", "method"]).mean().reindex(columns=[*_READINGS, "floor", "whole"])
+    table = rows.groupby(["data", "method"]).mean().reindex(columns=[*_READINGS, "floor"])
     table.loc[table.index.isin(PEERS[:2], level="method"), "raw"] = np.nan
     return table.assign(best=table[_READINGS].min(axis=1))
 
@@ -195,19 +194,21 @@ def _means(rows: pd.DataFrame) -> pd.DataFrame:
 def _on_paper(means: pd.DataFrame, name: str) -> pd.DataFrame:
     label, paper = _label(name, DATA[name].undirected), DATA[name].paper
     table = means.reindex([(label, method) for method in paper]).set_axis(list(paper))
-    return table.assign(paper=pd.Series(paper))
+    return table.assign(paper=pd.Series(paper), whole=table["best"] / 2)
 
 
-def _by_rate(means: pd.DataFrame, column: str) -> pd.DataFrame:
+def _by_rate(means: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The synthetic errors in the unseen cells, and over the whole matrix."""
     cells = {f"m = {m}": [(_label(m, rate), "truncated") for rate in RATES] for m in SIZES}
-    table = {m: means[column].reindex(keys).to_numpy() for m, keys in cells.items()}
-    return pd.DataFrame(table, pd.Index(RATES, name="Sampling rate"))
+    table = {m: means["best"].reindex(keys).to_numpy() for m, keys in cells.items()}
+    errors = pd.DataFrame(table, pd.Index(RATES, name="Sampling rate"))
+    return errors, errors.mul(1 - errors.index, axis=0)
 
 
 def claims(rows: pd.DataFrame) -> Iterator[Claim]:
     """The verdicts that these rows allow, by the paper's formula: the error in unseen cells."""
     means = _means(rows)
-    yield from _figure_2(_by_rate(means, "best"), _by_rate(means, "whole"))
+    yield from _figure_2(*_by_rate(means))
     for name, source in DATA.items():
         ours, title = _on_paper(means, name), f"Table {source.table}, {name}"
         close = ours["best"] <= ours["paper"] + TOLERANCE
@@ -233,6 +234,9 @@ def claims(rows: pd.DataFrame) -> Iterator[Claim]:
                 f"{listed(nonconvex['best'])} against {peers['best'].min():.3f}",
                 "lower than the best of those, by any margin",
                 nonconvex["best"] < peers["best"].min(), ours["best"],
+                note="Our largest margin is {:.3f}; the paper's is {:.3f}.".format(
+                    *(peers[key].min() - nonconvex[key].min() for key in ("best", "paper"))
+                ),
             )  # fmt: skip
     yield from not_run(_SOURCE, _NOT_RUN)
 
@@ -269,8 +273,8 @@ def _panels(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
     real.columns = pd.Index(["paper", "ours, unseen cells", "ours, whole matrix"])
     return {
         "Error of the log-sum penalty": real,
-        "Synthetic: error in unseen cells": _by_rate(means, "best"),
-        "Synthetic: error in all cells": _by_rate(means, "whole"),
+        "Synthetic, unseen cells": _by_rate(means)[0],
+        "Synthetic, whole matrix": _by_rate(means)[1],
     }
 
 
@@ -278,6 +282,7 @@ def _keys(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(cell=rows["data"], replicate=rows["seed"])
 
 
+# With the seen cells taken as known, the errors are the same, but are divided by all the ones.
 _WHOLE = "Over the whole matrix, which is not the paper's formula,"
 _NOT_RUN = {
     "Table 4 and Figure 4a: the as4 network": "We lack these data.",
@@ -294,7 +299,7 @@ _NOT_RUN = {
 STUDY = Study(
     "positive-only",
     (
-        *(Cell(name, (name, False), each.methods, REPEATS, each.file) for name, each in DATA.items()),
+        *(Cell(k, (k, False), each.methods, REPEATS, each.file) for k, each in DATA.items()),
         *(
             Cell(_label(name, True), (name, True), tuple(each.paper), REPEATS, each.file)
             for name, each in DATA.items()
@@ -307,7 +312,7 @@ STUDY = Study(
         ),
     ),
     {"data": str, "method": str, "seed": int}
-    | dict.fromkeys((*_READINGS, "floor", "auc", "whole"), float),
+    | dict.fromkeys((*_READINGS, "floor", "auc"), float),
     {"weight": WEIGHT},
     _measure, claims, _panels, _keys,
 )  # fmt: skip
