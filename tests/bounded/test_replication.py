@@ -24,7 +24,7 @@ def test_ccd_multiplies_each_penalty_by_the_count():
     W, H = fit.left, fit.right
     residual = seen * (Y - W @ H.T)
     assert residual @ H == pytest.approx(0.1 * seen.sum(axis=1)[:, None] * W, abs=1e-6)
-    assert residual.T @ W == pytest.approx(0.1 * seen.sum(axis=0)[:, None] * H, abs=1e-6)
+    assert pytest.approx(0.1 * seen.sum(axis=0)[:, None] * H, abs=1e-6) == residual.T @ W
 
 
 def test_only_bounded_coordinate_descent_sticks():

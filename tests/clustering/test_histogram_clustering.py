@@ -15,7 +15,6 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from pymmgn import HistogramClustering, InputError
 from pymmgn.methods.clustering import approximate_emd, emd, mm_step, neighbour_weights
-from pymmgn.replication import clustering
 
 
 def histograms(n, bins, seed=0):
