@@ -27,7 +27,7 @@ from pymmgn.replication.paper.plan import PaperPlan
 from pymmgn.replication.paper.results import Results, span
 from pymmgn.replication.paper.rules import Ratio
 from pymmgn.replication.runner.schedule import series_of
-from pymmgn.replication.verdicts import RESULTS, VERDICTS, Claim, read_claims
+from pymmgn.replication.verdicts import OTHER_PAPERS, RESULTS, VERDICTS, Claim, read_claims
 
 #: The appendix and the pictures, relative to the report.
 APPENDIX, PICTURES = "replication-claims.md", "figures"
@@ -139,8 +139,7 @@ def write(report: Path, folder: Path = RESULTS) -> None:
 
 
 def _other_papers(folder: Path) -> dict[str, list[Claim]]:
-    names = sorted(path.stem.removeprefix("claims-") for path in folder.glob("claims-*.csv"))
-    return {name.capitalize(): read_claims(name, folder) for name in names}
+    return {name.capitalize(): read_claims(name, folder) for name in OTHER_PAPERS}
 
 
 def _ratios(

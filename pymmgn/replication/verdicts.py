@@ -2,7 +2,7 @@
 
 import csv
 from collections.abc import Iterable
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -76,14 +76,6 @@ def study(name: str) -> Any:
     """The `Study` of one of `OTHER_PAPERS`."""
     module = checks.one_of("The experiment", name, OTHER_PAPERS).replace("-", "_")
     return import_module(f"pymmgn.replication.{module}").STUDY
-
-
-def write_claims(name: str, claims: Iterable[Claim], folder: Path = RESULTS) -> None:
-    """Write `claims-<name>.csv`."""
-    with (folder / f"claims-{name}.csv").open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(column.name for column in fields(Claim))
-        writer.writerows(map(astuple, claims))
 
 
 def read_claims(name: str, folder: Path = RESULTS) -> list[Claim]:

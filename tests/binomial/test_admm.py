@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from pymmgn.methods.binomial.majorizers import sharp_curvature
 from pymmgn.replication import binomial
-from pymmgn.replication.verdicts import read_claims, write_claims
+from pymmgn.replication.verdicts import read_claims
 
 
 @pytest.mark.parametrize("t", [-800, -3, -1e-12, 1e-6, 0.5, 40, 1e6])
@@ -49,9 +49,8 @@ def test_guard_prevents_the_diagonal_steps_divergence():
     assert_allclose(guarded.beta, binomial.run(setting, seed, "U").beta, atol=1e-4)
 
 
-def test_no_run_is_dropped_and_the_verdicts_follow_from_the_runs(tmp_path):
+def test_no_run_is_dropped_and_the_verdicts_follow_from_the_runs():
     rows = binomial.stored_runs()
     sizes = rows.groupby(["setting", "majorizer"]).size()
     assert list(sizes) == [binomial.REPLICATES] * 3 * len(binomial.TABLE_3_1 | binomial.TABLE_3_3)
-    write_claims("binomial", binomial.claims(rows), tmp_path)
-    assert read_claims("binomial", tmp_path) == read_claims("binomial")
+    assert binomial.claims(rows) == read_claims("binomial")

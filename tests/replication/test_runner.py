@@ -13,12 +13,13 @@ from pandas.testing import assert_frame_equal
 from pymmgn import InputError
 from pymmgn.cli import main
 from pymmgn.replication.paper import experiments, stored
+from pymmgn.replication.paper.plan import PaperPlan
 from pymmgn.replication.paper.runs import Run, execute
 from pymmgn.replication.runner import pools, table
 from pymmgn.replication.runner.loop import run_experiments
 from pymmgn.replication.runner.schedule import Schedule, series_of, shortfall
 
-EXPERIMENT = experiments.get("figure-7", quick=True)
+PLAN = PaperPlan(experiments.get("figure-7", quick=True))
 METHODS, REPLICATES = ["mmgn", "maxnorm"], 8
 TOTAL = len(METHODS) * REPLICATES
 COMMAND = [
@@ -33,7 +34,7 @@ COMMAND = [
 
 
 def outcome(folder):
-    rows = table.read(folder, EXPERIMENT).sort_values(table.KEY, ignore_index=True)
+    rows = table.read(folder, PLAN).sort_values(table.KEY, ignore_index=True)
     return rows.drop(columns=["wall_seconds", "cpu_seconds", "other_load"])
 
 
@@ -47,12 +48,12 @@ def unbroken(tmp_path_factory):
 
 @pytest.fixture
 def lines(unbroken):
-    return table.path_of(unbroken, EXPERIMENT).read_text().splitlines(keepends=True)
+    return table.path_of(unbroken, PLAN).read_text().splitlines(keepends=True)
 
 
 def test_the_command_draws_and_records_provenance(unbroken):
     assert (unbroken / "figure-7-quick.png").read_bytes().startswith(b"\x89PNG")
-    rows = table.read(unbroken, EXPERIMENT)
+    rows = table.read(unbroken, PLAN)
     assert set(rows["status"]) == {"ok"}
     assert rows["relative_error"].nunique() == TOTAL
     assert rows["versions"].str.contains("numpy").all()
@@ -61,7 +62,7 @@ def test_the_command_draws_and_records_provenance(unbroken):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 def test_a_killed_run_resumes_to_the_same_rows(unbroken, tmp_path):
-    path = table.path_of(tmp_path, EXPERIMENT)
+    path = table.path_of(tmp_path, PLAN)
     runner = subprocess.Popen([sys.executable, "-m", "pymmgn", *COMMAND, "-o", tmp_path])
     try:
         while runner.poll() is None and not (path.exists() and path.read_text().count("\n") > 3):
@@ -73,7 +74,7 @@ def test_a_killed_run_resumes_to_the_same_rows(unbroken, tmp_path):
     assert 3 <= count < TOTAL
     path.write_text(kept + "1,figure-7,True,nu=10,mm")  # As if the power failed mid-line.
 
-    added = run_experiments([EXPERIMENT], tmp_path, methods=METHODS, replicates=REPLICATES)
+    added = run_experiments([PLAN], tmp_path, methods=METHODS, replicates=REPLICATES)
     assert added == TOTAL - count
     assert path.read_text().startswith(kept)
     assert_frame_equal(outcome(tmp_path), outcome(unbroken), check_exact=True)
@@ -93,18 +94,18 @@ def test_an_absent_scheduler_is_named(tmp_path, monkeypatch):
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         with pytest.raises(InputError, match=f"Cannot reach a Dask scheduler at {address}"):
-            run_experiments([EXPERIMENT], tmp_path, scheduler=address)
+            run_experiments([PLAN], tmp_path, scheduler=address)
 
 
 def test_nothing_is_repeated_or_started_late(unbroken, tmp_path):
-    assert run_experiments([EXPERIMENT], unbroken, methods=METHODS, replicates=REPLICATES) == 0
-    assert run_experiments([EXPERIMENT], tmp_path, seconds=0) == 0
+    assert run_experiments([PLAN], unbroken, methods=METHODS, replicates=REPLICATES) == 0
+    assert run_experiments([PLAN], tmp_path, seconds=0) == 0
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs flock")
 def test_a_second_runner_is_shut_out(tmp_path):
-    with table.appending(tmp_path, EXPERIMENT), pytest.raises(InputError, match="Another run"):
-        run_experiments([EXPERIMENT], tmp_path)
+    with table.appending(tmp_path, PLAN), pytest.raises(InputError, match="Another run"):
+        run_experiments([PLAN], tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -118,28 +119,28 @@ def test_a_second_runner_is_shut_out(tmp_path):
     ],
 )
 def test_a_foreign_file_is_refused_and_left_alone(lines, tmp_path, damage, message):
-    path = table.path_of(tmp_path, EXPERIMENT)
+    path = table.path_of(tmp_path, PLAN)
     path.write_text(damage(lines))
     with pytest.raises(InputError, match=message):
-        run_experiments([EXPERIMENT], tmp_path)
+        run_experiments([PLAN], tmp_path)
     assert path.read_text() == damage(lines)
 
 
 def test_rows_of_other_settings_are_not_extended(lines, tmp_path):
     changed = lines[1].replace('max_iter"":60', 'max_iter"":61')
-    table.path_of(tmp_path, EXPERIMENT).write_text(lines[0] + changed)
+    table.path_of(tmp_path, PLAN).write_text(lines[0] + changed)
     with pytest.raises(InputError, match="other settings"):
-        run_experiments([EXPERIMENT], tmp_path)
+        run_experiments([PLAN], tmp_path)
 
 
 def test_a_row_survives_the_file_exactly(tmp_path):
-    row = execute(Run(EXPERIMENT, EXPERIMENT.cells[0], "mmgn", 5))
-    with table.appending(tmp_path, EXPERIMENT) as file:
+    row = execute(Run(PLAN.experiment, PLAN.cells[0], "mmgn", 5))
+    with table.appending(tmp_path, PLAN) as file:
         table.append(file, row)
-    (read,) = table.read(tmp_path, EXPERIMENT).to_dict("records")
+    (read,) = table.read(tmp_path, PLAN).to_dict("records")
     assert all(read[key] == value for key, value in row.items() if value is not None)
-    with table.path_of(tmp_path, EXPERIMENT).open() as file:
-        assert next(csv.reader(file)) == list(table.COLUMNS)
+    with table.path_of(tmp_path, PLAN).open() as file:
+        assert next(csv.reader(file)) == list(PLAN.columns)
 
 
 @pytest.mark.parametrize(
@@ -167,7 +168,7 @@ def test_status_runs_nothing(tmp_path, capsys):
 
 @pytest.mark.parametrize(("timed", "exact"), [(False, 1), (True, 2)])
 def test_the_minimum_is_20_of_mmgn_5_of_a_rival_and_1_exact_run(tmp_path, timed, exact):
-    series = series_of(EXPERIMENT, table.read(tmp_path, EXPERIMENT), timed)
+    series = series_of(PLAN, table.read(tmp_path, PLAN), timed)
     schedule = Schedule(series, 20, minimum_only=True)
     while run := schedule.start():
         schedule.finish({
@@ -186,7 +187,7 @@ def test_a_timed_minimum_needs_a_run_of_this_machine_and_version(change, lacking
     first = stored.load("figure-7").rows.query("method == 'mmgn' and replicate == 0")
     rows = first.loc[first.index.repeat(20)].assign(replicate=range(20))
     rows = rows.assign(other_load=0.0, **table.provenance() | change)
-    mmgn = series_of(experiments.get("figure-7"), rows, timed=True)[0]
+    mmgn = series_of(PaperPlan(experiments.get("figure-7")), rows, timed=True)[0]
     assert (len(mmgn.seconds), mmgn.missing) == (20, lacking)
 
 

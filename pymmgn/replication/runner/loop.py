@@ -19,7 +19,7 @@ from pymmgn.replication.runner.schedule import Schedule, series_of
 
 
 def run_experiments(
-    plans: Sequence[Any],
+    plans: Sequence[Plan],
     folder: Path,
     *,
     methods: Sequence[str] | None = None,
@@ -37,7 +37,6 @@ def run_experiments(
     the same in any order, on any number of workers, and after any interruption. Cells whose data
     are absent are left out.
     """
-    plans = list(map(table.as_plan, plans))
     if replicates is not None:
         checks.whole_number("replicates", replicates)
     checks.whole_number("workers", workers)

@@ -14,7 +14,7 @@ from typing import Any
 import pandas as pd
 
 from pymmgn.replication.runner.plan import Job, Plan
-from pymmgn.replication.runner.table import as_plan, provenance
+from pymmgn.replication.runner.table import provenance
 
 # A run may jump the queue if it reuses the data just simulated, unless it costs this much more.
 _SHARING = 4
@@ -53,9 +53,8 @@ class Series:
         return max(0, self.minimum - len(self.seconds))
 
 
-def series_of(plan: Any, rows: pd.DataFrame, timed: bool = False) -> list[Series]:
+def series_of(plan: Plan, rows: pd.DataFrame, timed: bool = False) -> list[Series]:
     """Each of the plan's series, with what `rows` hold of it."""
-    plan = as_plan(plan)
     series = {
         (cell.label, method): Series(plan, cell, method, timed and plan.timeable(cell, method))
         for cell in plan.cells

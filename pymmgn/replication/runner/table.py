@@ -20,7 +20,6 @@ import pandas as pd
 
 from pymmgn import __version__
 from pymmgn.errors import InputError
-from pymmgn.replication.paper.plan import COLUMNS, PaperPlan  # noqa: F401
 from pymmgn.replication.runner.plan import Plan
 
 FORMAT_VERSION = 1
@@ -32,17 +31,12 @@ COMMON: dict[str, Any] = {
 KEY = ["cell", "method", "replicate"]
 
 
-def as_plan(experiment: Any) -> Plan:
-    return experiment if isinstance(experiment, Plan) else PaperPlan(experiment)
-
-
-def path_of(folder: Path, plan: Any) -> Path:
+def path_of(folder: Path, plan: Plan) -> Path:
     return folder / f"{plan.name}{'-quick' if plan.quick else ''}.csv"
 
 
-def read(folder: Path, plan: Any) -> pd.DataFrame:
+def read(folder: Path, plan: Plan) -> pd.DataFrame:
     """The plan's rows, if any. A last line that was cut off is not a row."""
-    plan = as_plan(plan)
     path, columns = path_of(folder, plan), dict(plan.columns)
     content = _whole_lines(path.read_bytes()) if path.is_file() else b""
     try:
@@ -67,9 +61,8 @@ def read(folder: Path, plan: Any) -> pd.DataFrame:
 
 
 @contextmanager
-def appending(folder: Path, plan: Any) -> Iterator[IO[bytes]]:
+def appending(folder: Path, plan: Plan) -> Iterator[IO[bytes]]:
     """Open the table for `append`, shutting out any other runner."""
-    plan = as_plan(plan)
     path, header = path_of(folder, plan), _line(plan.columns)
     try:
         folder.mkdir(parents=True, exist_ok=True)
