@@ -2,15 +2,38 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PIP := pip install --quiet --disable-pip-version-check
+PYTEST := pytest -n auto --dist loadscope
 
-.PHONY: demo test lint notebooks bench
+.PHONY: demo test test-lowest test-current-r lint docs notebooks bench
 
 demo: $(VENV)/.core
 	$(BIN)/pymmgn demo
 
-test: lint $(VENV)/.r
-	$(BIN)/pytest -n auto --dist loadscope --nbval --nbval-current-env \
-		--nbval-sanitize-with notebooks/sanitize.cfg tests notebooks
+# Without R, the tests that need it are skipped and listed. With CI set, that is a failure.
+test: lint
+	scripts/setup-r.sh $(BIN)/python || \
+		{ [ -z "$$CI" ] && echo "Going on without R: the tests that need it will be skipped."; }
+	$(BIN)/python -m $(PYTEST) --doctest-modules --nbval --nbval-current-env \
+		--nbval-sanitize-with notebooks/sanitize.cfg pymmgn tests notebooks
+
+# The tests on the lowest versions that pyproject.toml allows, without R.
+test-lowest:
+	$(PYTHON) -m venv .venv-lowest
+	$(PYTHON) scripts/lowest.py > .venv-lowest/constraints.txt
+	.venv-lowest/bin/python -m $(PIP) -c .venv-lowest/constraints.txt -e '.[dev]'
+	.venv-lowest/bin/python -m $(PYTEST) tests
+
+# The cross-language tests on the current R from conda-forge. It needs micromamba.
+test-current-r:
+	micromamba create -y -q -p ./.venv-r -c conda-forge python pip rpy2 r-base r-glmnet r-testthat
+	micromamba run -p ./.venv-r python -m $(PIP) -e . hypothesis pytest
+	CI=true micromamba run -p ./.venv-r python -m pytest tests/rcompat
+
+# The site, in build/html. A warning or a broken link is a failure.
+docs: $(VENV)/.dev
+	rm -rf docs/generated build/html
+	$(BIN)/sphinx-build -q -W --keep-going -c docs . build/html
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -31,16 +54,12 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.core: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e .
+	$(BIN)/python -m $(PIP) -e .
 	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e '.[dev]'
+	$(BIN)/python -m $(PIP) -e '.[dev]'
 	touch $@ $(VENV)/.core
-
-$(VENV)/.r: scripts/setup-r.sh | $(VENV)/.dev
-	scripts/setup-r.sh $(BIN)/python
-	touch $@
 
 # Notebooks run in their own folder, so they need the whole path.
 ifdef PYMMGN_DATA

@@ -56,4 +56,4 @@ def test_every_page_is_linked_and_the_reference_has_every_name():
     readme, reference = (ROOT / "README.md").read_text(), (ROOT / "docs/api.md").read_text()
     linked = readme + "".join(page.read_text() for page in PAGES[1:])
     assert [p.name for p in PAGES[1:] if not re.search(rf"[(/]{p.name}[)#]", linked)] == []
-    assert [name for name in pymmgn.__all__ if f"`{name}" not in reference] == []
+    assert [name for name in pymmgn.__all__ if f"   {name}\n" not in reference] == []

@@ -1,0 +1,56 @@
+"""The manual as a site. Its root is the repository's, so that the pages' links hold in both."""
+
+import shutil
+from pathlib import Path
+
+import pymmgn
+
+project, release = "pymmgn", pymmgn.__version__
+root_doc = "README"
+include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**", "notebooks/*.ipynb"]
+extensions = ["myst_nb", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.autosummary"]
+
+html_theme = "furo"
+html_title = f"pymmgn {release}"
+html_show_copyright = False
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 4
+nb_execution_mode = "off"  # The tests check the stored outputs.
+default_role = "literal"
+autodoc_default_options = {"members": True, "inherited-members": "BaseEstimator,tuple"}
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+
+SECTIONS = {
+    "Tutorials": "notebooks/senate",
+    "Filling in a table": "docs/commands docs/python docs/input docs/formats docs/method "
+    "docs/accuracy docs/model-files docs/cluster docs/benchmarks",
+    "Porting from R": "docs/coming-from-r docs/verification docs/variants",
+    "The replication": "docs/replication* docs/reproducing docs/baselines",
+    "Related methods": "docs/positive-only docs/bounded docs/binomial docs/clustering",
+    "Reference": "docs/api docs/architecture CONTRIBUTING",
+    "Notebooks": "notebooks/*",
+}
+
+
+def add_contents(app, name, source):
+    if name == root_doc:
+        for caption, pages in SECTIONS.items():
+            entries = "\n".join(pages.split())
+            source[0] += f"\n```{{toctree}}\n:hidden:\n:glob:\n:caption: {caption}\n{entries}\n```\n"
+
+
+def skip_routing(app, what, name, member, skip, options):
+    """scikit-learn adds `set_fit_request` and its kin to every estimator."""
+    return name.endswith("_request") or None
+
+
+def add_index(app, error):
+    if error is None and app.builder.format == "html":
+        shutil.copy(Path(app.outdir, "README.html"), Path(app.outdir, "index.html"))
+
+
+def setup(app):
+    app.connect("source-read", add_contents)
+    app.connect("autodoc-skip-member", skip_routing)
+    app.connect("build-finished", add_index)
