@@ -3,7 +3,10 @@ from importlib import import_module
 
 from benchmarks.harness import machine
 
-NAMES = ("mmgn", "race", "scaling", "commands", "reading", "neighbours", "dissertation", "accuracy")
+NAMES = (
+    *("mmgn", "race", "scaling", "commands", "reading", "neighbours", "dissertation"),
+    *("accuracy", "fields", "coverage"),
+)
 
 
 def main():

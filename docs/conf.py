@@ -1,5 +1,6 @@
 """The manual as a site. Its root is the repository's, so that the pages' links hold in both."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -7,7 +8,13 @@ import pymmgn
 
 project, release = "pymmgn", pymmgn.__version__
 root_doc = "README"
-include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**", "notebooks/*.ipynb"]
+include_patterns = [
+    "README.md",
+    "CONTRIBUTING.md",
+    "r_reference/README.md",
+    "docs/**",
+    "notebooks/*.ipynb",
+]
 extensions = ["myst_nb", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.autosummary"]
 
 html_theme = "furo"
@@ -22,10 +29,10 @@ autodoc_typehints = "none"
 numpydoc_show_class_members = False
 
 SECTIONS = {
-    "Tutorials": "notebooks/senate",
+    "Tutorials": "notebooks/senate notebooks/item-table",
     "Filling in a table": "docs/commands docs/python docs/input docs/formats docs/method "
     "docs/accuracy docs/model-files docs/cluster docs/benchmarks",
-    "Porting from R": "docs/coming-from-r docs/verification docs/variants",
+    "Porting from R": "docs/coming-from-r docs/verification docs/variants r_reference/README",
     "The replication": "docs/replication* docs/reproducing docs/baselines",
     "Related methods": "docs/positive-only docs/bounded docs/binomial docs/clustering",
     "Reference": "docs/api docs/architecture CONTRIBUTING",
@@ -37,12 +44,19 @@ def add_contents(app, name, source):
     if name == root_doc:
         for caption, pages in SECTIONS.items():
             entries = "\n".join(pages.split())
-            source[0] += f"\n```{{toctree}}\n:hidden:\n:glob:\n:caption: {caption}\n{entries}\n```\n"
+            source[0] += (
+                f"\n```{{toctree}}\n:hidden:\n:glob:\n:caption: {caption}\n{entries}\n```\n"
+            )
 
 
 def skip_routing(app, what, name, member, skip, options):
     """scikit-learn adds `set_fit_request` and its kin to every estimator."""
-    return name.endswith("_request") or None
+    return name.endswith(("_request", "_routing")) or None
+
+
+def drop_foreign_links(app, what, name, member, options, lines):
+    """Docstrings inherited from scikit-learn link to its own pages."""
+    lines[:] = [re.sub(r":ref:`([^<`]+?) <\w+>`", r"\1", line) for line in lines]
 
 
 def add_index(app, error):
@@ -53,4 +67,5 @@ def add_index(app, error):
 def setup(app):
     app.connect("source-read", add_contents)
     app.connect("autodoc-skip-member", skip_routing)
+    app.connect("autodoc-process-docstring", drop_foreign_links)
     app.connect("build-finished", add_index)

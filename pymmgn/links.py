@@ -19,6 +19,16 @@ class Link(ABC):
     bound on the second derivative of `-log unit_cdf` (the paper's assumptions A1 and A2). If the
     tails are light, it should also override `unit_log_cdf` and `unit_hazard`, whose defaults
     underflow with the CDF.
+
+    Parameters
+    ----------
+    sigma : float
+        The scale.
+
+    Examples
+    --------
+    >>> Logistic(sigma=2.0).cdf([0.0, 2.0]).round(3).tolist()
+    [0.5, 0.731]
     """
 
     sigma: float = 1.0
@@ -28,12 +38,15 @@ class Link(ABC):
         object.__setattr__(self, "sigma", checks.positive_number("sigma", self.sigma))
 
     @abstractmethod
-    def unit_cdf(self, z: np.ndarray) -> np.ndarray: ...
+    def unit_cdf(self, z: np.ndarray) -> np.ndarray:
+        """The distribution function at scale 1, for each entry of `z`."""
 
     @abstractmethod
-    def unit_pdf(self, z: np.ndarray) -> np.ndarray: ...
+    def unit_pdf(self, z: np.ndarray) -> np.ndarray:
+        """The density at scale 1, for each entry of `z`."""
 
     def unit_log_cdf(self, z: np.ndarray) -> np.ndarray:
+        """The logarithm of `unit_cdf`."""
         return np.log(self.unit_cdf(z))
 
     def unit_hazard(self, z: np.ndarray) -> np.ndarray:
@@ -67,6 +80,8 @@ class Link(ABC):
 
 
 class Logistic(Link):
+    """The logistic distribution, with scale `sigma`."""
+
     unit_lipschitz = 0.25
 
     def unit_cdf(self, z: np.ndarray) -> np.ndarray:
@@ -87,6 +102,8 @@ NORMAL_CDF_FLOOR = -37.5193
 
 
 class Probit(Link):
+    """The normal distribution, with standard deviation `sigma`."""
+
     unit_lipschitz = 1.0
 
     def unit_cdf(self, z: np.ndarray) -> np.ndarray:

@@ -37,6 +37,28 @@ def simulate_non_spiky(
     """Uniform factors, with their product scaled to a largest magnitude of 1.
 
     A uniformly drawn fraction `rho` of the entries is observed.
+
+    Parameters
+    ----------
+    m, n, rank : int
+        The shape and the rank of the true scores.
+    rho : float
+        The share of the cells that is observed.
+    link : "probit", "logistic" or Link
+    sigma : float
+        The scale of a named link: the noise.
+    seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    Simulation
+        ``Y`` (+1, -1, and 0 for a gap), the true scores ``theta``, and their ``probabilities``.
+
+    Examples
+    --------
+    >>> truth = simulate_non_spiky(20, 10, rank=2, rho=0.5, seed=0)
+    >>> int((truth.Y != 0).sum()), float(abs(truth.theta).max())
+    (100, 1.0)
     """
     chosen, rng = _checked(m, n, rank, rho, link, sigma), checks.generator(seed)
     theta = rng.uniform(-0.5, 0.5, (m, rank)) @ rng.uniform(-0.5, 0.5, (n, rank)).T
@@ -57,6 +79,29 @@ def simulate_spiky(
     """Factors from Student's t with `nu` degrees of freedom, not rescaled.
 
     With `max_spikiness`, the factors are redrawn until their product is no spikier than that.
+
+    Parameters
+    ----------
+    m, n, rank : int
+        The shape and the rank of the true scores.
+    rho : float
+        The share of the cells that is observed.
+    link : "probit", "logistic" or Link
+    sigma : float
+        The scale of a named link: the noise.
+    seed : int or numpy.random.Generator, optional
+    nu : float
+    max_spikiness : float, optional
+
+    Returns
+    -------
+    Simulation
+        ``Y`` (+1, -1, and 0 for a gap), the true scores ``theta``, and their ``probabilities``.
+
+    Examples
+    --------
+    >>> spikiness(simulate_spiky(50, 50, rank=1, nu=5, max_spikiness=12, seed=0).theta) <= 12
+    True
     """
     chosen, rng = _checked(m, n, rank, rho, link, sigma), checks.generator(seed)
     nu = checks.positive_number("nu", nu)

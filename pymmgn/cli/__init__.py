@@ -14,8 +14,9 @@ from importlib import import_module
 from typing import Any
 
 from pymmgn import __version__
-from pymmgn.cli import demo, fit, plot, predict, recommend, reproduce, verify
 from pymmgn.cli.messages import plain_messages, say
+
+_COMMANDS = "demo fit predict recommend summary sample update recalibrate plot verify reproduce"
 
 
 class _CommandParser(argparse.ArgumentParser):
@@ -46,8 +47,8 @@ def build_parser() -> argparse.ArgumentParser:
     subparsers = parser.add_subparsers(
         title="commands", metavar="COMMAND", required=True, parser_class=_CommandParser
     )
-    for command in (demo, fit, predict, recommend, plot, verify, reproduce):
-        command.add_parser(subparsers)
+    for name in _COMMANDS.split():
+        import_module(f"pymmgn.cli.{name}").add_parser(subparsers)
     return parser
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from pymmgn.cli.input_options import add_input_options, read_input
 from pymmgn.cli.messages import say
+from pymmgn.cli.models import add_feature_options, feature_files, read_feature_files
 
 METHODS = {
     "variational": "OneBitCompletion",
@@ -55,6 +56,7 @@ def add_parser(subparsers: Any) -> None:
     add("--bounds", type=float, nargs=2, metavar=("LOW", "HIGH"), help="for bounded")
     add("--tol", type=float, help="the tolerance of the stop rule")
     add("--max-iter", type=int, metavar="N", help="the iteration limit")
+    add_feature_options(parser)
     add_input_options(parser)
     parser.set_defaults(run=run)
 
@@ -74,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
 
     model = _estimator(args)
     if args.output is not None:
-        check_destination(args.output, sources=[args.file])
+        check_destination(args.output, sources=[args.file, args.key, *feature_files(args)])
     if args.test_fraction is not None:
         checks.fraction("--test-fraction", args.test_fraction)
     tell: Callable[[str], None] = say if args.json else lambda line: print(line, flush=True)
@@ -91,11 +93,12 @@ def run(args: argparse.Namespace) -> int:
         for note in data.notes:
             tell(note)
         result = {"method": args.method, **evaluation.counts(data, args.threshold)}
+        features = read_feature_files(args, (data.row_labels, data.column_labels))
         if args.test_fraction is None:
-            model.fit(data)
+            model.fit(data, **features)
         else:
             train, test = evaluation.hold_out(data, args.test_fraction, args.seed, args.undirected)
-            model.fit(train)
+            model.fit(train, **features)
             threshold = evaluation.yes_threshold(data, args.threshold)
             result |= {"held_out": len(test), **evaluation.held_out_scores(model, test, threshold)}
             evaluation.keep_calibration(model, test, threshold)
@@ -122,6 +125,8 @@ def _estimator(args: argparse.Namespace) -> Any:
 
     seed = checks.whole_number("--seed", args.seed, minimum=0)
     model = estimator_class(METHODS[args.method])().set_params(random_state=seed, verbose=True)
+    if feature_files(args) and not hasattr(model, "fold_in"):
+        raise InputError("Features need --method variational or ordinal.")
     known = model.get_params()
     for flag in _MODEL_FLAGS:
         if (value := getattr(args, flag)) is None:

@@ -65,10 +65,23 @@ def mmgn(
     callback : callable, optional
         Called as `callback(iteration, U, V)` with a copy of each iterate, counted from 1.
 
+    Returns
+    -------
+    FitResult
+        The factors, and the history of the iterations.
+
     References
     ----------
     Liu, Han, Chi and Nadler (2025), "A Majorization-Minimization Gauss-Newton Method for 1-Bit
     Matrix Completion", Journal of Computational and Graphical Statistics, Algorithm 1.
+
+    Examples
+    --------
+    >>> import pymmgn
+    >>> truth = pymmgn.simulate_non_spiky(100, 80, rank=2, link="logistic", sigma=0.1, seed=0)
+    >>> fit = pymmgn.mmgn(truth.Y, 2, sigma=0.1)
+    >>> round(pymmgn.relative_error(fit.U @ fit.V.T, truth.theta), 2)
+    0.65
     """
     solver = make_solver(link, sigma, variant, tol, max_iter, alpha0, stopping, engine, callback)
     data = as_observations(Y)

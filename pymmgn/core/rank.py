@@ -27,8 +27,14 @@ from pymmgn.rrandom import RRandom
 class RankChoice:
     """The chosen `rank`, and its `fit` to all the data.
 
-    `scores[k]` is the validation log-likelihood or accuracy of `ranks[k]`, and `converged[k]`
-    says whether that candidate's fit met its stop rule.
+    Attributes
+    ----------
+    rank : int
+    ranks, scores : arrays
+        The candidates that were tried, and their validation log-likelihood or accuracy.
+    converged : array
+        Whether each candidate's fit met its stop rule.
+    fit : FitResult
     """
 
     rank: int
@@ -78,6 +84,18 @@ def select_rank(
         Give up after this many candidates in a row that are no better than the best so far.
     progress : bool
         Show a progress bar.
+
+    Returns
+    -------
+    RankChoice
+        The chosen rank, every candidate's score, and the final fit.
+
+    Examples
+    --------
+    >>> import pymmgn
+    >>> truth = pymmgn.simulate_non_spiky(100, 80, rank=2, link="logistic", sigma=0.1, seed=0)
+    >>> pymmgn.select_rank(truth.Y, [1, 2, 3], sigma=0.1).rank
+    2
     """
     unknown = options.keys() - {"tol", "max_iter", "alpha0", "stopping", "engine", "callback"}
     if unknown:

@@ -49,6 +49,14 @@ class MMGN(BinaryCompletion):
     ----------
     ranks_, rank_scores_ : arrays
         The candidates that were tried, and their validation scores.
+
+    Examples
+    --------
+    >>> import pymmgn
+    >>> truth = pymmgn.simulate_non_spiky(100, 80, rank=2, link="logistic", sigma=0.1, seed=0)
+    >>> model = pymmgn.MMGN(rank=2).fit(truth.Y)
+    >>> pymmgn.hellinger_distance(model.complete().to_numpy(), truth.probabilities) < 0.02
+    True
     """
 
     _history_name = "negative log-likelihood"

@@ -38,7 +38,18 @@ def thread_count() -> int:
 
 @contextmanager
 def use_threads(count: int) -> Iterator[None]:
-    """Use `count` threads for the fits inside the `with` block. Results do not depend on it."""
+    """Use `count` threads for the fits inside the `with` block. Results do not depend on it.
+
+    Parameters
+    ----------
+    count : int
+
+    Examples
+    --------
+    >>> with use_threads(1):
+    ...     thread_count()
+    1
+    """
     token = _requested.set(checks.whole_number("The thread count", count))
     try:
         yield

@@ -1,0 +1,56 @@
+"""What the commands that use the one-bit and ordinal models' posterior share."""
+
+import argparse
+from typing import Any
+
+from pymmgn.cli.input_options import read_input
+from pymmgn.cli.messages import say
+
+_FEATURES = ("row_features", "column_features")
+
+
+def load_posterior(args: argparse.Namespace, *sources: str | None) -> Any:
+    """The model of `args.model`, once it is known that `args.output` replaces no input."""
+    from pymmgn.errors import InputError
+    from pymmgn.estimators.files import load
+    from pymmgn.storage import check_destination
+
+    if args.output not in (None, "-"):
+        check_destination(args.output, sources=[args.model, *sources])
+    if not hasattr(model := load(args.model), "predict_interval"):
+        raise InputError("This command needs a model from --method variational or ordinal.")
+    return model
+
+
+def read_later_answers(args: argparse.Namespace, model: Any) -> Any:
+    """The answers in `args.file`, coded as the model's were. They may all be alike."""
+    coding: dict[str, Any] = {"allow_one_value": True}
+    if model._kind == "binary" and args.yes is args.no is args.key is args.threshold is None:
+        split = model.threshold_ is not None
+        coding |= {"threshold": model.threshold_} if split else {"classes": model.answers_}
+    data = read_input(args.file, args, model._kind, **coding)
+    for note in data.notes:
+        say(note)
+    return data
+
+
+def add_feature_options(parser: Any) -> None:
+    for side in ("row", "column"):
+        what = f"a table with a line for each {side}: its label, and numbers or categories"
+        parser.add_argument(f"--{side}-features", metavar="FILE", help=what)
+
+
+def feature_files(args: argparse.Namespace) -> list[str]:
+    return [path for name in _FEATURES if (path := getattr(args, name)) is not None]
+
+
+def read_feature_files(args: argparse.Namespace, known: Any = (None, None)) -> dict[str, Any]:
+    """The keywords of `fit` and `fold_in`. Each side's `known` labels help to find its own."""
+    from pymmgn.io.features import read_features
+
+    found = {}
+    for name, labels in zip(_FEATURES, known, strict=True):
+        if (path := getattr(args, name)) is not None:
+            found[name] = table = read_features(path, labels)
+            say(f"Features in {path}: {', '.join(map(str, table.columns))}")
+    return found
