@@ -26,9 +26,11 @@ test-lowest:
 
 # The cross-language tests on the current R from conda-forge. It needs micromamba.
 test-current-r:
-	micromamba create -y -q -p ./.venv-r -c conda-forge python pip rpy2 r-base r-glmnet r-testthat
-	micromamba run -p ./.venv-r python -m $(PIP) -e . hypothesis pytest
-	CI=true micromamba run -p ./.venv-r python -m pytest tests/rcompat
+	micromamba create -y -q -p ./.venv-r -c conda-forge \
+		python pip rpy2 r-base r-glmnet r-reticulate r-testthat
+	.venv-r/bin/python -m $(PIP) -e . hypothesis pytest
+	CI=true PATH="$(abspath .venv-r/bin):$$PATH" RETICULATE_CONDA="$$(command -v micromamba)" \
+		pytest tests/rcompat
 
 # The site, in build/html. A warning or a broken link is a failure.
 docs: $(VENV)/.dev

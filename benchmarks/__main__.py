@@ -4,8 +4,8 @@ from importlib import import_module
 from benchmarks.harness import machine
 
 NAMES = (
-    *("mmgn", "race", "scaling", "commands", "reading", "neighbours", "dissertation"),
-    *("accuracy", "fields", "coverage"),
+    *("mmgn", "race", "scaling", "commands", "reading", "bounded", "dissertation"),
+    *("positive_only", "accuracy", "fields", "coverage"),
 )
 
 

@@ -75,13 +75,13 @@ def comma_separated(text: str) -> list[str]:
     return next(csv.reader([text.replace("\n", " ").replace("\r", " ")])) or [""]
 
 
-def read_input(path: str, args: argparse.Namespace, kind: str) -> "Observations":
+def read_input(path: str, args: argparse.Namespace, kind: str, **more: Any) -> "Observations":
     """Read `path` with the options of `add_input_options`; messages name them as flags."""
     from pymmgn.io.infer.options import command_line_spelling
-    from pymmgn.io.reader import read
+    from pymmgn.io.reader import read_as
 
     with command_line_spelling(lambda changes: command(args, changes)):
-        return read(path, kind=kind, **input_options(args))
+        return read_as(path, kind=kind, **(input_options(args) | more))
 
 
 def input_options(args: argparse.Namespace) -> dict[str, Any]:

@@ -78,10 +78,10 @@ def mmgn(
     Examples
     --------
     >>> import pymmgn
-    >>> truth = pymmgn.simulate_non_spiky(100, 80, rank=2, link="logistic", sigma=0.1, seed=0)
+    >>> truth = pymmgn.simulate_non_spiky(300, 200, rank=2, link="logistic", sigma=0.1, seed=0)
     >>> fit = pymmgn.mmgn(truth.Y, 2, sigma=0.1)
     >>> round(pymmgn.relative_error(fit.U @ fit.V.T, truth.theta), 2)
-    0.65
+    0.18
     """
     solver = make_solver(link, sigma, variant, tol, max_iter, alpha0, stopping, engine, callback)
     data = as_observations(Y)

@@ -128,9 +128,12 @@ def read(
     >>> data.warnings
     ()
     """
-    given: dict[str, Any] = locals() | {"key": None if key is None else _key(key)}
-    del given["source"]
-    options = Options(**given)
+    return read_as(**locals())
+
+
+def read_as(source: Any, key: Any = None, **given: Any) -> Observations:
+    """`read`, with any field of `Options`: also those for answers that follow a fit."""
+    options = Options(key=None if key is None else _key(key), **given)
     if is_file(source):
         name = repr(os.fspath(source)) if isinstance(source, str | os.PathLike) else "file"
         with naming(source):
