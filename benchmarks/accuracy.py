@@ -62,8 +62,7 @@ def small_data(folder):
     for name, (file, options) in FILES.items():
         data = pymmgn.read(folder / file, kind="binary", **options)
         runs = pd.DataFrame(log_losses(*data.split(0.05, seed)) for seed in SEEDS)
-        ratios = runs["OneBitCompletion"] / runs[["offsets", "MMGN"]].min(axis=1)
-        table[name] = pd.concat([runs.mean(), pd.Series({"worst ratio": ratios.max()})])
+        table[name] = runs.mean()
     return pd.DataFrame(table).T.map("{:.4f}".format)
 
 
