@@ -164,12 +164,14 @@ def _outcome(claims: Sequence[Verdicts]) -> str:
         first, second = (sum(c.verdict == "reproduced" for c in series) for series in both)
         return first, len(own), second
 
+    waiting = sum(each.published.verdict == "not run" for each in claims)
     (accurate, accuracy, by_default), (fast, speed, fast_by_default) = held(False), held(True)
     return (
         f"**{accurate} of the paper's {accuracy} claims about accuracy and its data are "
         f"reproduced, and {fast} of its {speed} claims about speed.** That is with MMGN at the "
         f"settings that its authors publish. At its defaults, the counts are {by_default} and "
         f"{fast_by_default}."
+        + (f" {waiting} claims lack the runs for a verdict." if waiting else "")
     )
 
 
@@ -227,8 +229,9 @@ def _status(everything: Sequence[Results], claims: Sequence[Verdicts]) -> str:
         ]
         text = (
             f"**The replication is incomplete, and {provisional} verdicts are provisional.** "
-            f"The methods of a cell share {span(fewest)} replicates, where the paper has "
-            f"20. Our plan needs {runs:,.0f} more runs, or roughly {hours:.0f} CPU hours. {text}"
+            f"All methods have run in {np.count_nonzero(fewest)} of the {len(fewest)} cells, on "
+            f"{span([k for k in fewest if k] or [0])} shared replicates where the paper has 20. "
+            f"Our plan needs {runs:,.0f} more runs, or at least {hours:.0f} CPU hours. {text}"
         )
     return text
 

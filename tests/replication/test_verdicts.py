@@ -163,5 +163,5 @@ def test_the_figure_plots_the_medians_and_counts_the_replicates():
     labels = [text.get_text() for text in figure.legends[0].texts]
     assert labels[0] == "MMGN (3; timed 3)"
     assert labels[2:4] == ["GD (3 in 2 of 4 cells; not timed)", "LBFGS (not run)"]
-    assert figure.axes[2].get_xlabel().endswith("12 runs, 0 under load")
+    assert figure.axes[2].get_xlabel().endswith("12 timed, 0 under load")
     assert list(figure.axes[0].lines[1].get_xdata()) == [3, 5, 8, 10]

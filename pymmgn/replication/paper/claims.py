@@ -93,7 +93,7 @@ CLAIMS: dict[str, tuple[Rule, ...]] = {
               HELLINGER, TRACE, FOUR + MAX, WELL_ABOVE, cells=slice(1, 7)),
         Ratio("At the lowest noise, LBFGS's Hellinger distance exceeds TraceNorm's",
               HELLINGER, ("lbfgs",), TRACE, ABOVE, cells=[0]),
-        Trend("Every method gets faster as the noise grows", TIME, SIX, -1),
+        Trend("Every method gets faster as the noise grows", TIME, SIX, -1, causes=[_STALL]),
         Ratio("MMGN is the fastest", TIME, FIVE, MMGN, ABOVE, causes=[_STALL]),
         Ratio("MaxNorm takes over 20 times as long as any other, at most noise levels",
               TIME, MAX, FOUR + TRACE, (20, None), TYPICALLY),

@@ -166,7 +166,7 @@ def _finish(axes: Axes, metric: str) -> None:
         best = max(np.nanmax(line.get_ydata()) for line in axes.lines)
         axes.ticklabel_format(axis="y", scilimits=(0, 0), useMathText=True)
         if axes.get_ylim()[0] < 1.5 * best:
-            axes.set(ylim=(1.5 * best, 0.97 * best), ylabel=f"{_LABELS[metric]}, cut off below")
+            axes.set(ylim=(1.5 * best, 0.97 * best), ylabel="held-out log-likelihood (top)")
     elif metric != "percent":
         axes.set_yscale("log")
         plain_log_ticks(axes.yaxis)
@@ -174,4 +174,4 @@ def _finish(axes: Axes, metric: str) -> None:
 
 def _timed_runs(results: Results, cells: Sequence[int] | np.ndarray) -> str:
     loaded = [results.values("loaded", m, c) for m in results.experiment.shown for c in cells]
-    return f"\n{sum(map(len, loaded))} runs, {sum(map(sum, loaded)):.0f} under load"
+    return f"\n{sum(map(len, loaded))} timed, {sum(map(sum, loaded)):.0f} under load"
