@@ -98,6 +98,7 @@ def test_tick_boxes(unticked):
     table = ITEMS.replace({0: "No", 1: "Yes"})
     for name, text in zip(["q4", "q5", "q6"], ["Bus", "Tram", "Taxi"], strict=True):
         table[name] = np.where(ITEMS[name], text, unticked)
+    table.iloc[:20, 4] = table.iloc[:20, 4].str.upper()
     np.testing.assert_array_equal(dense(from_text(table)), SIGNS)
 
 
@@ -166,6 +167,12 @@ def test_a_time_is_not_a_side(order):
     log = log.assign(when=1_700_000_000 + log.index, day=days, serial=log.index * 7)
     data = from_text(log[order.split()].to_csv(index=False), layout="long")
     assert (data.shape, data.values.sum()) == (SIGNS.shape, SIGNS.sum())
+
+
+def test_a_log_with_two_known_headings_needs_no_option():
+    log = ITEMS.stack().rename_axis(["voter-id", "comment-id"]).rename("vote").reset_index()
+    log = log.assign(timestamp=1_700_000_000 + log.index).iloc[:, ::-1]
+    assert from_text(log.to_csv(index=False)).shape == SIGNS.shape
 
 
 def test_polars_frames_lose_their_background_too():

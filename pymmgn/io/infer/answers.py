@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from string import ascii_lowercase
 
 import numpy as np
+import pandas as pd
 
 from pymmgn.io.infer.options import Options
 from pymmgn.io.infer.profile import TEXT
@@ -76,16 +77,17 @@ def choose_answers(c: Columns, among: list[int], options: Options) -> Answers:
 
 def _ticks(c: Columns, free: np.ndarray) -> np.ndarray:
     """Neighbours that each hold one text of their own, or else a blank or a word for "no"."""
-    few = free & (c.texts > 0) & (c.count(c.present, once=True) <= 2)
-    if few.sum() < 2:
-        return few & False
+    if np.count_nonzero(free & (c.texts > 0)) < 2:
+        return free & False
+    first = ~pd.Index(c.column * len(c.meanings) + c.sense).duplicated()  # Of its spellings.
+    few = free & (c.texts > 0) & (c.count(c.present & first, once=True) <= 2)
     off = c.means({m for m in c.meanings[c.sense[few[c.column]]] if is_unticked(m)})
-    off |= (c.holders(few & (c.count(c.present & (c.holders(few) == 1)) > 0)) > 2) & (
-        c.kind == TEXT
-    )
+    # Any other word is the "no" if several columns share it, each beside a word of its own.
+    holders = np.bincount(c.sense, few[c.column] & first)[c.sense]
+    off |= (c.holders(few & (c.count(c.present & (holders == 1)) > 0)) > 2) & (holders > 2)
     own = c.present & ~off
     ticks = free & (c.count(own, once=True) == c.count(own & (c.kind == TEXT), once=True))
-    ticks &= (c.count(own, once=True) <= 1) & (c.texts > 0)
+    ticks &= (c.count(own & first, once=True) <= 1) & (c.texts > 0)
     for block in np.split(at := np.flatnonzero(ticks), np.flatnonzero(np.diff(at) > 1) + 1):
         ticked = c.count(own)[block]
         least = 2 if c.count(off)[block].any() or (c.runs[block] >= 0).all() else 3

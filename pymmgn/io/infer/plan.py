@@ -89,6 +89,12 @@ class _Planner:
         return parts
 
     def headings_say_long(self, parts: dict[str, list[int]]) -> bool:
+        if parts.keys() == {"row", "value"}:  # A log, if one column is left besides its times.
+            c, (row, *_) = self.c, parts["row"]
+            rest = [j for j in self.among if c.roles[j] != Role.TIME]
+            sides = [j for j in rest if j not in (row, *parts["value"]) and c.may_label[j]]
+            repeats = (2 * c.distinct[[row, *sides]] <= c.length).all()
+            return bool(repeats and len(rest) == 3 < len(self.among) and len(sides) == 1)
         if "row" not in parts or "column" not in parts:
             return False
         if "value" in parts and len(self.among) == 3:

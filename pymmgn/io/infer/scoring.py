@@ -19,7 +19,8 @@ from pymmgn.observations.labels import label_key
 def ticked(source: Any, options: Options) -> np.ndarray:
     """Signs for tick boxes. A blank is a no, unless its column has a word for that."""
     codes, words = as_coded(source)
-    meanings = [meaning(word) for word in words]
+    senses, meanings = pd.factorize(np.array([*map(meaning, words)], dtype=object))
+    codes = senses[codes]
     gaps = GAPS | options.gaps
     table = [0 if m in gaps else -1 if is_unticked(m) else 1 for m in meanings]
     signs = np.array(table, dtype=np.int8)[codes]
