@@ -4,7 +4,7 @@ from importlib import import_module
 from benchmarks.harness import machine
 
 NAMES = (
-    *("mmgn", "race", "scaling", "commands", "reading", "bounded", "dissertation"),
+    *("mmgn", "shapes", "race", "scaling", "commands", "reading", "bounded", "dissertation"),
     *("positive_only", "accuracy", "fields", "coverage"),
 )
 

@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,8 @@ from pymmgn.metrics import sign_accuracy
 from pymmgn.observations import Observations
 from pymmgn.progress import progress_bar
 from pymmgn.rrandom import RRandom
+
+_PATIENCE = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +59,7 @@ def select_rank(
     validation: np.ndarray | None = None,
     seed: checks.Seed = None,
     init: Factors | None = None,
-    patience: int | None = None,
+    patience: int | str | None = None,
     progress: bool = False,
     **options: Any,
 ) -> RankChoice:
@@ -80,8 +83,10 @@ def select_rank(
         For the split; by default the variant's own. With "r", a seed gives the R package's split.
     init : (U0, V0), optional
         A start of the highest rank, in place of the SVD. Each candidate takes its first columns.
-    patience : int, optional
+    patience : int or "auto", optional
         Give up after this many candidates in a row that are no better than the best so far.
+        "auto" is three, or one that clearly loses: it is two standard errors behind in accuracy,
+        or it is no better and did not converge.
     progress : bool
         Show a progress bar.
 
@@ -107,8 +112,11 @@ def select_rank(
     if validation is None:
         validation = _draw_validation(len(data), validation_fraction, seed, settings.variant)
     score = validation_score(criterion, solver.link, settings.variant.rounded)
-    if patience is not None:
-        checks.whole_number("patience", patience)
+    hopeless = None
+    if patience == "auto":
+        patience, hopeless = _PATIENCE, partial(_clearly_loses, criterion)
+    elif patience is not None:
+        patience = checks.whole_number("patience", patience)
     if init is not None:
         init = checked_start(init, data.shape, max(candidates))
     elif settings.variant.leaks_validation:
@@ -124,7 +132,7 @@ def select_rank(
 
         if progress:
             solver = replace(solver, settings=replace(settings, callback=tick))
-        choice = search_ranks(data, candidates, solver, score, validation, init, patience)
+        choice = search_ranks(data, candidates, solver, score, validation, init, patience, hopeless)
 
     if not choice.fit.converged:
         warnings.warn(limit_message(choice.fit, settings.tol), ConvergenceWarning, stacklevel=2)
@@ -146,8 +154,12 @@ def search_ranks(
     validation: np.ndarray,
     init: Factors | None = None,
     patience: int | None = None,
+    hopeless: Callable[[FitResult, float, float, int], bool] | None = None,
 ) -> RankChoice:
-    """The search behind `select_rank`, for any method `solve(data, start)`."""
+    """The search behind `select_rank`, for any method `solve(data, start)`.
+
+    It ends at a losing candidate if `hopeless(fit, its score, the best, held-out answers)`.
+    """
     validation = np.asarray(validation)
     if validation.dtype != bool or validation.shape != (len(data),):
         raise InputError(f"validation must hold {len(data)} booleans, one per observation.")
@@ -168,11 +180,18 @@ def search_ranks(
         waited += 1
         if scores[-1] > best_score:
             best, best_score, waited = (fit.U, fit.V), scores[-1], 0
-        if waited == patience:
+        lost = waited and hopeless and hopeless(fit, scores[-1], best_score, len(held))
+        if lost or waited == patience:
             break
     fit = solve(data, best)
     tried = np.array(ranks[: len(scores)])
     return RankChoice(fit.rank, tried, np.array(scores), np.array(converged), fit)
+
+
+def _clearly_loses(criterion: str, fit: FitResult, score: float, best: float, count: int) -> bool:
+    if not fit.converged:  # It is separating the answers, which a higher rank does more easily.
+        return True
+    return criterion == "accuracy" and best - score > 2 * math.sqrt(best * (1 - best) / count)
 
 
 def validation_score(

@@ -33,7 +33,8 @@ class LeastNorm:
     thousands of iterations, so by default a step may visit 5 million observations, within 20 to
     5000 iterations. A truncated step is still a descent direction with no part in `J`'s null space.
 
-    SciPy's `lsqr` has the same iterates, but cannot use an engine's fused pass.
+    SciPy's `lsqr` has the same iterates, but cannot use an engine's fused pass. Unless `max_iter`
+    is given, an engine may reach the same solution in a quicker way.
     """
 
     tol: float = 1e-11
@@ -47,7 +48,10 @@ class LeastNorm:
         e, size = np.zeros_like(gradient), sqrt(_dot(gradient, gradient))
         if size == 0:
             return Step(e, 0.0)
+        if self.max_iter is None and (found := J.least_norm(gradient, self.tol)) is not None:
+            return Step(scale * found, scale**2 * _dot(gradient, found))
         # `u` is left at its length `beta`, which saves a pass over the observations.
+        u = J.arranged(u)
         beta = sqrt(_dot(u, u))
         alpha, v = size / beta, gradient / size
         w, phi_bar, rho_bar = v.copy(), beta, alpha

@@ -16,9 +16,8 @@ from pymmgn.observations import Observations
 from pymmgn.progress import progress_bar
 
 # The paper's grid for MovieLens. Ranks far past the best are the slowest to fit, so the search
-# gives up after this many that are no better.
+# gives up early.
 _LARGEST_AUTOMATIC_RANK = 10
-_PATIENCE = 3
 
 
 class MMGN(BinaryCompletion):
@@ -33,7 +32,7 @@ class MMGN(BinaryCompletion):
     link, sigma, variant, tol, max_iter, alpha0, stopping, engine
         As for `pymmgn.mmgn`.
     ranks : iterable of int, optional
-        By default 1 to 10, cut to fit the matrix, and given up after three that are no better.
+        By default 1 to 10, cut to fit the matrix, with `patience="auto"`.
     criterion : "accuracy" or "likelihood"
         Accuracy is what the paper uses on real data, where a few confidently wrong answers
         dominate the likelihood.
@@ -108,7 +107,7 @@ class MMGN(BinaryCompletion):
                 criterion=self.criterion,
                 validation_fraction=self.validation_fraction,
                 seed=self.random_state,
-                patience=_PATIENCE if self.ranks is None else None,
+                patience="auto" if self.ranks is None else None,
                 progress=self.verbose,
                 **options,
             )

@@ -77,6 +77,14 @@ def gather(first: int, last: int, x: ndarray, position: ndarray, out: ndarray) -
 
 
 @bare_kernel
+def copy_rows(source: ndarray, out: ndarray, rank: int) -> None:
+    """`out[:, :rank] = source[:, :rank]`, which NumPy does slowly for rows this short."""
+    for i in range(len(out)):
+        for k in range(rank):
+            out[i, k] = source[i, k]
+
+
+@bare_kernel
 def row_systems(
     first: int, last: int, starts: ndarray, index: ndarray,
     other: ndarray, x: ndarray, grams: ndarray, gradient: ndarray, lanes: Lanes,

@@ -32,6 +32,16 @@ def test_the_paper_variant_keeps_validation_answers_out_and_refits_on_all():
     np.testing.assert_array_equal(choice.fit.U, refit.U)
 
 
+def test_automatic_patience_stops_at_a_clear_loss_and_chooses_as_the_whole_search_does():
+    truth = pymmgn.simulate_non_spiky(300, 12, 1, 1.0, "logistic", 0.3, seed=0)
+    options = {"criterion": "accuracy", "max_iter": 40}
+    with pytest.warns(pymmgn.ConvergenceWarning):
+        whole = pymmgn.select_rank(truth.Y, range(1, 7), **options)
+        short = pymmgn.select_rank(truth.Y, range(1, 7), patience="auto", **options)
+    assert short.rank == whole.rank and len(short.ranks) < short.rank + 3
+    assert short.scores.tolist() == whole.scores[: len(short.ranks)].tolist()
+
+
 def test_patience_ends_the_search():
     choice = pymmgn.select_rank(DATA, range(1, 9), patience=1, **MODEL)
     assert choice.ranks.tolist() == [1, 2, 3]

@@ -16,6 +16,7 @@ from pymmgn.io.infer.sources import as_observations
 pytestmark = [
     pytest.mark.parametrize("engine", ["numpy", "numba"]),
     pytest.mark.filterwarnings("ignore::pymmgn.errors.ConvergenceWarning"),
+    pytest.mark.filterwarnings("ignore::pymmgn.errors.DataWarning"),
 ]
 
 
@@ -82,3 +83,43 @@ def test_coordinate_descent_solves_the_least_squares_problem(engine):
     x = np.random.default_rng(1).normal(size=len(data))
     step = CoordinateDescent(tol=1e-24)(make_engine(engine, data).jacobian(Z), x)
     np.testing.assert_allclose(J @ step.e.ravel(), J @ np.linalg.lstsq(J, x)[0], atol=1e-9)
+
+
+def layouts():
+    """Masks whose Jacobians have more null directions than `(U R, -V R')`, and some without."""
+    rng = np.random.default_rng(0)
+    full = rng.random((60, 9)) < 0.8
+    short, apart, bridged = full.copy(), full.copy(), np.ones((60, 9), bool)
+    short[:20] &= rng.random((20, 9)) < 0.2
+    short[:, 0] = np.arange(60) == 30
+    apart[:30, :4] = apart[30:, 4:] = False
+    bridged[:30, :4] = bridged[31:, 4:] = False
+    return [full, short, apart, bridged, short.T]
+
+
+@pytest.mark.parametrize("rank", [1, 3])
+@pytest.mark.parametrize("seen", layouts())
+def test_a_short_side_gives_the_step_of_least_norm(engine, seen, rank):
+    rng = np.random.default_rng(1)
+    data = as_observations(seen * rng.choice([-1, 1], seen.shape))
+    Z, x = rng.normal(size=(sum(seen.shape), rank)), rng.normal(size=len(data))
+    dense = make_engine("numpy", data).jacobian(Z).J.toarray()
+    J = make_engine(engine, data).jacobian(Z)
+    assert (J.least_norm(J.adjoint(x), 1e-11) is not None) == (engine == "numba")
+    expected = np.linalg.pinv(dense, rcond=1e-10) @ x
+    assert np.linalg.norm(LeastNorm()(J, x).e.ravel() - expected) <= 1e-8 * np.linalg.norm(expected)
+
+
+@pytest.mark.parametrize(
+    ("shape", "rho", "quick"), [((300, 250), 0.75, True), ((21_000, 45), 0.3, False)]
+)
+def test_few_gaps_and_many_rows_give_scipys_step(engine, shape, rho, quick):
+    rng = np.random.default_rng(2)
+    data = as_observations(rng.choice([-1, 1], shape) * (rng.random(shape) < rho))
+    Z, x = rng.normal(size=(sum(shape), 3)) * [1, 2, 3], rng.normal(size=len(data))
+    plain, J = (make_engine(name, data).jacobian(Z) for name in ("numpy", engine))
+    assert (J.least_norm(J.adjoint(x), 1e-11) is not None) == (quick and engine == "numba")
+    expected = lsqr(plain.J, x, atol=0, btol=0, iter_lim=80 if quick else 5)[0]
+    step = LeastNorm(max_iter=None if quick else 5)(J, x)
+    assert np.linalg.norm(step.e.ravel() - expected) <= 1e-9 * np.linalg.norm(expected)
+    np.testing.assert_allclose(J.normal(Z), plain.normal(Z), rtol=1e-9, atol=1e-9)

@@ -45,6 +45,12 @@ class Jacobian(Protocol):
     def bidiagonalize(self, e: np.ndarray, u: np.ndarray, keep: float) -> tuple[np.ndarray, float]:
         """Overwrite `u` with `J e + keep * u`, and return `J' u` and `|u|`: one LSQR pass."""
 
+    def arranged(self, x: np.ndarray) -> np.ndarray:
+        """`x` in the order in which `bidiagonalize` takes `u`."""
+
+    def least_norm(self, gradient: np.ndarray, tol: float) -> np.ndarray | None:
+        """The least `e` with `J' J e = gradient`, within `tol`, if there is a quick way to it."""
+
     def coordinates(self, x: np.ndarray) -> Coordinates: ...
 
 

@@ -1,13 +1,16 @@
 """The tuned engine: threaded, vectorised passes that never form `J` or anything m x n."""
 
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
+from pymmgn.core.engines import least_norm
 from pymmgn.core.engines.base import Coordinates
 from pymmgn.core.engines.descent import (
     OverEntries,
     OverGaps,
+    Side,
     Sides,
     gap_sides_of,
     is_well_conditioned,
@@ -19,17 +22,27 @@ from pymmgn.kernels.simd import aligned_zeros, lanes_for, padded
 from pymmgn.links import Link
 from pymmgn.observations import Observations
 
+_CACHED_ROWS = 20_000
+
 
 class NumbaEngine:
     def __init__(self, data: Observations) -> None:
         self.data, self.m = data, data.shape[0]
         self.starts = data.to_sparse().indptr.astype(np.int64)
         self.spans = threads.balanced_spans(self.starts)
-        # A span of columns adds into its own copy of the rows. Keep those copies a small share
-        # of the work, by joining spans where there are few observations per row.
-        count = max(2, min(len(self.spans) // 2, len(data) // (32 * self.m)))
-        cuts = [first for first, _ in self.spans[:: -(-len(self.spans) // count)]]
-        self.wide_spans = list(zip(cuts, [*cuts[1:], data.shape[1]], strict=True))
+
+    @cached_property
+    def long_side(self) -> Side:
+        """The order of the passes with `J`: by columns, unless the rows would leave the cache."""
+        m, n = self.data.shape
+        if m > max(n, _CACHED_ROWS):
+            return _for_projecting(self.sides[0], n)
+        side = Side(slice(m, None), slice(m), self.starts, self.data.rows, None, self.spans)
+        return _for_projecting(side, m)
+
+    @cached_property
+    def seen(self) -> np.ndarray:
+        return self.data.to_sparse(np.ones(len(self.data))).toarray(order="C")
 
     @cached_property
     def sides(self) -> Sides:
@@ -70,36 +83,72 @@ class NumbaJacobian:
         self.lanes = lanes_for(self.rank)
         self.Z = padded(Z, self.lanes)
 
+    def arranged(self, x: np.ndarray) -> np.ndarray:
+        position = self.engine.long_side.position
+        if position is None:
+            return np.ascontiguousarray(x, dtype=np.float64)
+        out = np.empty(len(x))
+        threads.run(kernels.gather, threads.even_spans(len(x)), x, position, out)
+        return out
+
     def adjoint(self, x: np.ndarray) -> np.ndarray:
-        return self._project(None, np.ascontiguousarray(x, dtype=np.float64), 1.0)[0]
+        return self._project(self.engine.long_side, None, self.arranged(x), 1.0)[0]
 
     def normal(self, e: np.ndarray) -> np.ndarray:
-        return self._project(e, None, 0.0)[0]
+        return self._project(self.engine.long_side, e, None, 0.0)[0]
 
     def bidiagonalize(self, e: np.ndarray, u: np.ndarray, keep: float) -> tuple[np.ndarray, float]:
-        return self._project(e, u, keep)
+        return self._project(self.engine.long_side, e, u, keep)
 
     def coordinates(self, x: np.ndarray) -> Coordinates:
-        gaps = self.engine.gap_sides
-        if gaps and all(is_well_conditioned(self.Z[side.own, : self.rank]) for side in gaps):
+        if gaps := self._usable_gaps():
             return OverGaps(gaps, self.Z, self.adjoint(x))
         return OverEntries(self.engine.sides, self.Z, self.rank, x)
 
+    def least_norm(self, gradient: np.ndarray, tol: float) -> np.ndarray | None:
+        data, m, Z = self.engine.data, self.engine.m, self.Z[:, : self.rank].copy()
+        if least_norm.has_short_side(data.shape, len(data), self.rank):
+            return least_norm.by_elimination(self.engine.seen, Z, self.normal, gradient, tol)
+        if not (gaps := self._usable_gaps()):
+            return None
+        side = _for_projecting(gaps[1], m)
+        return least_norm.over_gaps(
+            Z[:m], Z[m:], lambda e: self._project(side, e, None, 0.0)[0], gradient, tol
+        )
+
+    def _usable_gaps(self) -> Sides | None:
+        gaps = self.engine.gap_sides
+        sound = gaps and all(is_well_conditioned(self.Z[side.own, : self.rank]) for side in gaps)
+        return gaps if sound else None
+
+    @cached_property
+    def _buffers(self) -> tuple[np.ndarray, np.ndarray]:
+        return aligned_zeros(self.Z.shape), aligned_zeros(self.Z.shape)
+
     def _project(
-        self, e: np.ndarray | None, u: np.ndarray | None, keep: float
+        self, side: Side, e: np.ndarray | None, u: np.ndarray | None, keep: float
     ) -> tuple[np.ndarray, float]:
-        engine, m, Z = self.engine, self.engine.m, self.Z
-        step = Z if e is None else padded(e, self.lanes)
-        out = aligned_zeros(Z.shape)
+        (own, other, starts, index, _, spans), Z, (step, out) = side, self.Z, self._buffers
+        if e is not None:
+            kernels.copy_rows(e, step, self.rank)
+        out[other] = 0
 
         def span(first: int, last: int) -> tuple[np.ndarray, float]:
-            rows = aligned_zeros(Z[:m].shape) if first else out[:m]
-            return rows, kernels.project(
-                first, last, engine.starts, engine.data.rows, Z[m:], Z[:m],
-                None if e is None else step[m:], step[:m], u, keep, out[m:], rows, self.lanes,
+            sums = aligned_zeros(Z[other].shape) if first else out[other]
+            return sums, kernels.project(
+                first, last, starts, index, Z[own], Z[other],
+                None if e is None else step[own], step[other], u, keep, out[own], sums, self.lanes,
             )  # fmt: skip
 
-        parts = threads.run(span, engine.wide_spans)
-        for rows, _ in parts[1:]:
-            out[:m] += rows
-        return np.ascontiguousarray(out[:, : self.rank]), sum(part[1] for part in parts) ** 0.5
+        parts, result = threads.run(span, spans), np.empty((len(Z), self.rank))
+        for sums, _ in parts[1:]:
+            out[other] += sums
+        kernels.copy_rows(out, result, self.rank)
+        return result, sum(part[1] for part in parts) ** 0.5
+
+
+def _for_projecting(side: Side, others: int) -> Side:
+    """Each span adds into its own copy of the other factor, so join spans where that would cost."""
+    count = max(2, min(len(side.spans) // 2, len(side.neighbours) // (32 * others)))
+    cuts = [first for first, _ in side.spans[:: -(-len(side.spans) // count)]]
+    return side._replace(spans=list(pairwise([*cuts, len(side.starts) - 1])))

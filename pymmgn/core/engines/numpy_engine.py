@@ -46,6 +46,12 @@ class NumpyJacobian:
         u[:] = self.J @ e.ravel() + keep * u
         return self.adjoint(u), float(np.linalg.norm(u))
 
+    def arranged(self, x: np.ndarray) -> np.ndarray:
+        return x
+
+    def least_norm(self, gradient: np.ndarray, tol: float) -> None:
+        """This engine always runs LSQR, as the paper does."""
+
     def coordinates(self, x: np.ndarray) -> "NumpyCoordinates":
         return NumpyCoordinates(self, x)
 
