@@ -39,18 +39,58 @@ class Link(ABC):
 
     @abstractmethod
     def unit_cdf(self, z: np.ndarray) -> np.ndarray:
-        """The distribution function at scale 1, for each entry of `z`."""
+        """The distribution function at scale 1, for each entry of `z`.
+
+        Parameters
+        ----------
+        z : array
+            Scores, divided by `sigma`.
+
+        Returns
+        -------
+        array
+        """
 
     @abstractmethod
     def unit_pdf(self, z: np.ndarray) -> np.ndarray:
-        """The density at scale 1, for each entry of `z`."""
+        """The density at scale 1, for each entry of `z`.
+
+        Parameters
+        ----------
+        z : array
+            Scores, divided by `sigma`.
+
+        Returns
+        -------
+        array
+        """
 
     def unit_log_cdf(self, z: np.ndarray) -> np.ndarray:
-        """The logarithm of `unit_cdf`."""
+        """The logarithm of `unit_cdf`.
+
+        Parameters
+        ----------
+        z : array
+            Scores, divided by `sigma`.
+
+        Returns
+        -------
+        array
+        """
         return np.log(self.unit_cdf(z))
 
     def unit_hazard(self, z: np.ndarray) -> np.ndarray:
-        """The derivative of `unit_log_cdf`."""
+        """The derivative of `unit_log_cdf`.
+
+        Parameters
+        ----------
+        z : array
+            Scores, divided by `sigma`.
+
+        Returns
+        -------
+        array
+        """
         return self.unit_pdf(z) / self.unit_cdf(z)
 
     @property
@@ -59,7 +99,16 @@ class Link(ABC):
         return self.unit_lipschitz / self.sigma**2
 
     def cdf(self, t: ArrayLike) -> np.ndarray:
-        """The probability of a yes at score `t`."""
+        """The probability of a yes at score `t`.
+
+        Parameters
+        ----------
+        t : array
+
+        Returns
+        -------
+        array
+        """
         return self.unit_cdf(np.asarray(t) / self.sigma)
 
     def loss(self, t: np.ndarray, y: np.ndarray, rounded: bool = False) -> np.ndarray:
@@ -67,6 +116,19 @@ class Link(ABC):
 
         With `rounded`, a "no" costs `-log(1 - F(t))`, as in the authors' programs. That is the
         same in exact arithmetic, but it loses digits as `t` grows, and then becomes infinite.
+
+        Parameters
+        ----------
+        t : array
+            The scores.
+        y : array
+            The answers, as -1 and 1.
+        rounded : bool
+            Use the arithmetic of the authors' programs.
+
+        Returns
+        -------
+        array
         """
         if not rounded:
             return -self.unit_log_cdf(y * t / self.sigma)
@@ -75,7 +137,21 @@ class Link(ABC):
             return -np.log(np.where(y > 0, yes, 1 - yes))
 
     def target(self, t: np.ndarray, y: np.ndarray, rounded: bool = False) -> np.ndarray:
-        """`y F'(t) / (L F(y t))` for each observation: equation (11)."""
+        """`y F'(t) / (L F(y t))` for each observation: equation (11).
+
+        Parameters
+        ----------
+        t : array
+            The scores.
+        y : array
+            The answers, as -1 and 1.
+        rounded : bool
+            Use the arithmetic of the authors' programs.
+
+        Returns
+        -------
+        array
+        """
         return y * (self.sigma / self.unit_lipschitz) * self.unit_hazard(y * t / self.sigma)
 
 

@@ -98,7 +98,20 @@ class Completion(BaseEstimator):
         return {}
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Fit to a table `X`, or to N x 2 pairs of labels `X` and their values `y`."""
+        """Fit to a table `X`, or to N x 2 pairs of labels `X` and their values `y`.
+
+        Parameters
+        ----------
+        X : table, or N x 2 labels
+        y : array of N answers, optional
+            With pairs of labels.
+        sample_weight : array, optional
+            Not every model takes weights.
+
+        Returns
+        -------
+        self
+        """
         return self._fit_whole(self._observations(X, y, sample_weight), self._fit)
 
     def _fit_whole(self, data: Observations, solve: Callable[[Observations], None]) -> Self:
@@ -114,11 +127,25 @@ class Completion(BaseEstimator):
         return self
 
     def estimate(self, pairs: Any) -> np.ndarray:
-        """The model's one number for each pair: the probability of a yes, rating, or score."""
+        """The model's one number for each pair: the probability of a yes, rating, or score.
+
+        Parameters
+        ----------
+        pairs : N x 2 labels
+
+        Returns
+        -------
+        array of N numbers
+        """
         return self._estimate(*self._positions(pairs))
 
     def complete(self) -> pd.DataFrame:
-        """`estimate` for every cell, observed or not, as a labelled table."""
+        """`estimate` for every cell, observed or not, as a labelled table.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         check_is_fitted(self)
         m, n = len(self.row_labels_), len(self.column_labels_)
         checks.memory(
@@ -216,6 +243,11 @@ class Completion(BaseEstimator):
 
         They are orthogonal and ordered by strength, and in each the column entry of largest
         magnitude is positive, so equivalent fits give the same picture.
+
+        Returns
+        -------
+        rows, columns : pandas.DataFrame
+            Indexed by label, with a column for each factor.
         """
         check_is_fitted(self)
         return self._labelled(*principal_axes(self.U_, self.V_))
@@ -225,7 +257,12 @@ class Completion(BaseEstimator):
         return pd.DataFrame(U, self.row_labels_, names), pd.DataFrame(V, self.column_labels_, names)
 
     def save(self, path: PathLike) -> None:
-        """Write a model file, atomically. `pymmgn.load` reads it."""
+        """Write a model file, atomically. `pymmgn.load` reads it.
+
+        Parameters
+        ----------
+        path : str or path
+        """
         check_is_fitted(self)
         write_model(self, path)
 

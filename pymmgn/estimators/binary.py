@@ -14,18 +14,7 @@ from pymmgn.observations import Observations
 
 
 class BinaryCompletion(ClassifierMixin, Completion):
-    """A model of yes/no answers; `estimate` gives the probability of a yes.
-
-    Attributes
-    ----------
-    answers_ : (no, yes)
-        How the training data spelt the two answers; (-1, 1) if they were ratings.
-    classes_ : array
-        The same two, sorted as scikit-learn requires. The yes comes second unless its word sorts
-        first, as "agree" does.
-    threshold_ : float or None
-        The rating above which an answer was a yes.
-    """
+    """A model of yes/no answers; `estimate` gives the probability of a yes."""
 
     _kind = "binary"
     _estimate_name = "probability"
@@ -47,22 +36,61 @@ class BinaryCompletion(ClassifierMixin, Completion):
         return np.sort(np.array(self.answers_))
 
     def decision_function(self, pairs: Any) -> np.ndarray:
-        """The score of each pair; a positive one predicts `classes_[1]`."""
+        """The score of each pair; a positive one predicts `classes_[1]`.
+
+        Parameters
+        ----------
+        pairs : N x 2 labels
+
+        Returns
+        -------
+        array of N scores
+        """
         scores = self._scores(*self._positions(pairs))
         return scores if self._yes_is_second() else -scores
 
     def predict_proba(self, pairs: Any) -> np.ndarray:
-        """N x 2 probabilities, in the order of `classes_`."""
+        """N x 2 probabilities, in the order of `classes_`.
+
+        Parameters
+        ----------
+        pairs : N x 2 labels
+
+        Returns
+        -------
+        array, N x 2
+        """
         yes = self._estimate(*self._positions(pairs))
         return np.column_stack([1 - yes, yes] if self._yes_is_second() else [yes, 1 - yes])
 
     def predict(self, pairs: Any) -> np.ndarray:
-        """The likelier answer to each pair, spelt as in the training data."""
+        """The likelier answer to each pair, spelt as in the training data.
+
+        Parameters
+        ----------
+        pairs : N x 2 labels
+
+        Returns
+        -------
+        array of N answers
+        """
         yes = self._scores(*self._positions(pairs)) > 0
         return np.array(self.answers_)[yes.astype(np.intp)]
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """The accuracy on pairs and their answers, or on a table. Gaps are left out."""
+        """The accuracy on pairs and their answers, or on a table. Gaps are left out.
+
+        Parameters
+        ----------
+        X : table, or N x 2 labels
+        y : array of N answers, optional
+            With pairs of labels.
+        sample_weight : array, optional
+
+        Returns
+        -------
+        float
+        """
         if y is None:
             data = self._later_observations(X, None, sample_weight)
             signs, sample_weight = data.values, data.weights

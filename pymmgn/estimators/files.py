@@ -1,6 +1,7 @@
 """Reading model files."""
 
 from importlib import import_module
+from typing import Any
 
 from pymmgn.errors import ModelFileError
 from pymmgn.estimators.base import Completion
@@ -21,8 +22,27 @@ def estimator_class(name: str) -> type[Completion]:
     return getattr(import_module(f"pymmgn.estimators.{ESTIMATORS[name]}"), name)
 
 
-def load(path: PathLike) -> Completion:
-    """Read a model written by `model.save` or `pymmgn fit -o`. Nothing in the file is executed."""
+def load(path: PathLike) -> Any:
+    """Read a model written by `model.save` or `pymmgn fit -o`. Nothing in the file is executed.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    estimator
+        Fitted, and of the class that was saved.
+
+    Examples
+    --------
+    >>> import tempfile, pymmgn
+    >>> Y = pymmgn.simulate_non_spiky(40, 30, rank=1, sigma=0.3, seed=0).Y
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     pymmgn.MMGN(rank=1).fit(Y).save(f"{folder}/answers.pymmgn")
+    ...     pymmgn.load(f"{folder}/answers.pymmgn").rank_
+    1
+    """
     header, arrays = read_archive(path)
     name = header.get("estimator")
     if not isinstance(name, str) or name not in ESTIMATORS:

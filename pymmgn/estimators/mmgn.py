@@ -46,6 +46,13 @@ class MMGN(BinaryCompletion):
 
     Attributes
     ----------
+    rank_ : int
+    U_, V_ : arrays
+        The factors, whose product is the matrix of scores.
+    history_ : array
+        The negative log-likelihood after each iteration.
+    answers_, classes_, threshold_
+        As for `OneBitCompletion`.
     ranks_, rank_scores_ : arrays
         The candidates that were tried, and their validation scores.
 

@@ -31,7 +31,7 @@ class OneBitCompletion(BinaryCompletion, VariationalCompletion):
         Correct the probabilities by the residuals of similar rows and linked columns, if that
         predicts hidden answers better. Large and sparse tables go without.
     tol : float, optional
-        Stop when three sweeps gain on average less than this share of the bound, and dropping
+        Stop when three sweeps gain on average less than this share of the evidence, and dropping
         the weakest factor does not raise it. The default rises from 1e-5 on small data, where
         sweeps are cheap, to 2e-4 at a million observations.
     max_iter : int
@@ -45,6 +45,33 @@ class OneBitCompletion(BinaryCompletion, VariationalCompletion):
         For the starting subspace.
     verbose : bool
         Show a progress bar.
+
+    Attributes
+    ----------
+    rank_ : int
+        The effective rank: the factors that were worth keeping.
+    U_, V_, row_offsets_, column_offsets_ : arrays
+        Posterior means. The factors are centred, orthogonal, and strongest first.
+    explained_deviance_ : array
+        The share of the null deviance that each factor removes, after the offsets and the factors
+        before it. `offset_deviance_` is the offsets' share.
+    history_ : array
+        The approximate log evidence after each sweep. It never decreases.
+    row_means_, row_covariances_, column_means_, column_covariances_ : arrays
+        The posterior of `(offset, factors)`; each covariance is its lower triangle, row by row.
+    observed_ : scipy.sparse.csc_array
+        The answers, as their levels counted from 1.
+    row_groups_, column_groups_ : arrays
+        Which of the groups that share no answer each is in; -1 if that is not known.
+    shift_ : float
+        What `recalibrate` adds to every score.
+    answers_ : (no, yes)
+        How the training data spelt the two answers; (-1, 1) if they were ratings.
+    classes_ : array
+        The same two, sorted as scikit-learn requires. The yes comes second unless its word sorts
+        first, as "agree" does.
+    threshold_ : float or None
+        The rating above which an answer was a yes.
 
     Examples
     --------

@@ -22,8 +22,14 @@ class OrdinalCompletion(ClassifierMixin, VariationalCompletion):
     """`OneBitCompletion` for ordered levels: an ordered logistic model with learned thresholds.
 
     The levels are the distinct values in the data, or the categories in use of an ordered
-    categorical, which count 0, 1, ... in an expected rating. The parameters are those of
-    `OneBitCompletion`, but `max_rank="auto"` starts from 22, or 20 on large data.
+    categorical, which count 0, 1, ... in an expected rating.
+
+    Parameters
+    ----------
+    max_rank : int or "auto"
+        The factors to start from. "auto" starts from 22, or 20 on large data.
+    use_pattern, use_neighbours, tol, max_iter, warm_start, random_state, verbose
+        As for `OneBitCompletion`, whose factors, offsets and other results this model has too.
 
     Attributes
     ----------
@@ -151,7 +157,19 @@ class OrdinalCompletion(ClassifierMixin, VariationalCompletion):
         return probabilities @ (self.levels_ > checks.finite_number("threshold", threshold))
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """The share of answers at their likeliest level, on pairs and ratings or on a table."""
+        """The share of answers at their likeliest level, on pairs and ratings or on a table.
+
+        Parameters
+        ----------
+        X : table, or N x 2 labels
+        y : array of N answers, optional
+            With pairs of labels.
+        sample_weight : array, optional
+
+        Returns
+        -------
+        float
+        """
         data = self._later_observations(X, y, sample_weight)
         likeliest = self.levels_[self._probabilities(*self._positions(data.pairs())).argmax(axis=1)]
         return float(np.average(likeliest == data.values, weights=data.weights))

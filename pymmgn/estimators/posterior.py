@@ -350,6 +350,12 @@ class PosteriorCompletion(Completion):
         super()._check_state()
 
     def factors(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """`U_` and `V_`, labelled. `explained_deviance_` gives the worth of each factor."""
+        """`U_` and `V_`, labelled. `explained_deviance_` gives the worth of each factor.
+
+        Returns
+        -------
+        rows, columns : pandas.DataFrame
+            Indexed by label, with a column for each factor.
+        """
         check_is_fitted(self)
         return self._labelled(self.U_, self.V_)

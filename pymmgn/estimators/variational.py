@@ -30,28 +30,7 @@ _MOSTLY_COPIES = 0.25
 
 
 class VariationalCompletion(Tables, FoldingCompletion):
-    """Scores `row offset + column offset + row factors . column factors`, with learned priors.
-
-    Attributes
-    ----------
-    rank_ : int
-        The effective rank: the factors that were worth keeping.
-    U_, V_, row_offsets_, column_offsets_ : arrays
-        Posterior means. The factors are centred, orthogonal, and strongest first.
-    explained_deviance_ : array
-        The share of the null deviance that each factor removes, after the offsets and the factors
-        before it. `offset_deviance_` is the offsets' share.
-    history_ : array
-        The approximate log evidence after each sweep. It never decreases.
-    row_means_, row_covariances_, column_means_, column_covariances_ : arrays
-        The posterior of `(offset, factors)`; each covariance is its lower triangle, row by row.
-    observed_ : scipy.sparse.csc_array
-        The answers, as their levels counted from 1.
-    row_groups_, column_groups_ : arrays
-        Which of the groups that share no answer each is in; -1 if that is not known.
-    shift_ : float
-        What `recalibrate` adds to every score.
-    """
+    """Scores `row offset + column offset + row factors . column factors`, with learned priors."""
 
     _history_name = "approximate log evidence"
 

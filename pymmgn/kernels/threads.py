@@ -44,6 +44,10 @@ def use_threads(count: int) -> Iterator[None]:
     ----------
     count : int
 
+    Returns
+    -------
+    context manager
+
     Examples
     --------
     >>> with use_threads(1):

@@ -37,8 +37,10 @@ def test_automatic_patience_stops_at_a_clear_loss_and_chooses_as_the_whole_searc
     options = {"criterion": "accuracy", "max_iter": 40}
     with pytest.warns(pymmgn.ConvergenceWarning):
         whole = pymmgn.select_rank(truth.Y, range(1, 7), **options)
+    with pytest.warns(pymmgn.ConvergenceWarning):
         short = pymmgn.select_rank(truth.Y, range(1, 7), patience="auto", **options)
-    assert short.rank == whole.rank and len(short.ranks) < short.rank + 3
+    assert short.rank == whole.rank
+    assert len(short.ranks) < short.rank + 3
     assert short.scores.tolist() == whole.scores[: len(short.ranks)].tolist()
 
 

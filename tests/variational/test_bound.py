@@ -70,10 +70,17 @@ def dense_bound(likelihood, y, weights, rows, columns):
     S_x = np.insert(np.insert(S, 1, 0, axis=1), 1, 0, axis=2)
     T_z = np.pad(T, ((0, 0), (1, 0), (1, 0)))
     a, b = np.einsum("ja,iab,jb->ij", z, S_x, z), np.einsum("ia,jab,ib->ij", x, T_z, x)
-    # Each answer takes its best correlation, here by a search over a grid.
-    rho = np.linspace(0, 0.6, 61)[:, None, None]
-    values = weights * quadrature(likelihood, y, x @ z.T, a + b - 2 * rho * np.sqrt(a * b))
-    fit = np.sum(np.max(values + np.log1p(-(rho**2)) / 2, axis=0))
+
+    def term(rho):
+        values = weights * quadrature(likelihood, y, x @ z.T, a + b - 2 * rho * np.sqrt(a * b))
+        return values + np.log1p(-(rho**2)) / 2
+
+    # Each answer takes its best correlation, here by a search over ever finer grids.
+    rho = np.full(y.shape, 0.45)
+    for step in 0.15 / 3 ** np.arange(5):
+        trials = np.clip(rho + step * np.arange(-3, 4)[:, None, None], 0, 0.95)
+        rho = np.take_along_axis(trials, term(trials).argmax(axis=0)[None], 0)[0]
+    fit = term(rho).sum()
     return fit - divergence(u, S) - divergence(v, T) - FACTOR_COST * (u.shape[1] - 1)
 
 
@@ -109,7 +116,8 @@ def test_plain_sweeps_raise_the_dense_bound_with_no_safeguard(family, rank):
     stepper = ColumnStepper(model.features.columns)
     for _ in range(8):
         bounds.append(dense_bound(state.likelihood, y, weights, *sides(state)))
-        assert state.bound == pytest.approx(bounds[-1], rel=1e-3)  # It takes one step for rho.
+        # Until the fit settles, its correlations lag behind the best, so its value is a bit lower.
+        assert -2e-6 < state.bound / bounds[-1] - 1 < 1e-3
         stepper.stop()
         likelihood = state.likelihood.improved(state.by_level, 1.0)
         state = model.sweep(state.rows, state.row_prior, stepper.step(state, 1.0), likelihood)
@@ -123,6 +131,7 @@ def test_the_fit_is_a_maximum_of_the_dense_bound(family):
     ascent.run(1e-9, 400)
     likelihood, ((u, S), (v, T)) = ascent.state.likelihood, sides(ascent.state)
     best, rng = dense_bound(likelihood, y, weights, (u, S), (v, T)), np.random.default_rng(0)
+    assert ascent.state.bound == pytest.approx(best, rel=2e-6)  # Single precision.
     for _ in range(6):
         du, dv, dc = (rng.normal(0, 0.01, a.shape) for a in (u, v, likelihood.thresholds))
         for sign in (-1, 1):
