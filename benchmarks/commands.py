@@ -16,6 +16,7 @@ import pymmgn
 from benchmarks.harness import ROUNDS, isolated, show, spread, timed
 
 COMMANDS = ("fit small.csv", "fit small.csv --method mmgn", "demo", "--help")
+SMALL = {"House": "house-votes-84/house-votes-84.data", "Ability": "icar-ability/ability.csv.xz"}
 
 
 def wait(command, folder, cache):
@@ -35,6 +36,18 @@ def whole_command(*arguments):
     return {"seconds": seconds, "rank": result["rank"], "accuracy": f"{result['accuracy']:.2%}"}
 
 
+def both_methods(folder):
+    """The default command and `--method mmgn` in turns, after a run of each that compiles."""
+    table = {}
+    with tempfile.TemporaryDirectory() as cache:
+        for name, file in SMALL.items():
+            commands = f"fit {file}", f"fit {file} --method mmgn"
+            times = [[wait(each, folder, cache) for each in commands] for _ in range(1 + ROUNDS)]
+            default, mmgn = np.transpose(times[1:])
+            table[name] = np.median(default), np.median(mmgn), spread(mmgn / default)
+    return pd.DataFrame(table, ["default, s", "--method mmgn, s", "ratio"]).T
+
+
 def main():
     Y, rows = pymmgn.simulate_non_spiky(200, 50, 2, 0.6, sigma=0.2, seed=0).Y, {}
     cells = np.nonzero(Y)
@@ -47,6 +60,7 @@ def main():
             rows[f"pymmgn {command}"] = {"first run, s": first, "later runs, s": spread(later)}
     show(pd.DataFrame.from_dict(rows, orient="index"))
     if (path := Path(os.environ.get("PYMMGN_DATA", ""), "ml-1m/ratings.csv.xz")).exists():
+        show(both_methods(path.parents[1]))
         methods = "variational", "ordinal", "mmgn"
         runs = []
         for method in methods:

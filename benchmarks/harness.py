@@ -13,10 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pymmgn.core.engines.numba_engine import NumbaEngine
 from pymmgn.kernels import threads
-from pymmgn.kernels.factor_kernels import scores
-from pymmgn.kernels.simd import lanes_for, padded
 
 ROUNDS = 5
 # A contestant sits out the later rounds once its runs have taken this many seconds.
@@ -97,11 +94,3 @@ def show(table):
     lines = [["", *table.columns], ["---"] * (table.shape[1] + 1)]
     lines += [[str(name), *map(number, row)] for name, *row in table.itertuples()]
     print(*(f"| {' | '.join(line)} |" for line in lines), "", sep="\n", flush=True)
-
-
-def floor_seconds(data, rank):
-    """The floor: one threaded pass of double-precision dot products over the observations."""
-    engine, lanes, out = NumbaEngine(data), lanes_for(rank), np.zeros(len(data))
-    U, V = (padded(np.ones((count, rank)), lanes) for count in data.shape)
-    arguments = scores, engine.spans, engine.starts, data.rows, V, U, out, lanes
-    return float(np.median([timed(threads.run, *arguments)[0] for _ in range(31)]))

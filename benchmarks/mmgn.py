@@ -1,4 +1,4 @@
-"""MMGN beside the authors' R package and `r_reference/`, from the same start.
+"""MMGN beside the authors' R package, or else `r_reference/`, from the same start.
 
 Times are of the fit alone, with the data in memory and the code compiled. R runs in one thread.
 """
@@ -8,11 +8,12 @@ import warnings
 import numpy as np
 
 import pymmgn
-from benchmarks.harness import floor_seconds, rounds, show, summary, timed
+from benchmarks.harness import rounds, show, summary, timed
 from pymmgn.core.start import svd_start
 from pymmgn.errors import MissingExtraError
 from pymmgn.io.datasets import movielens_signs
 from pymmgn.io.infer.sources import as_observations
+from pymmgn.kernels.threads import thread_count
 from pymmgn.rcompat.verification import bridge
 
 R_SIDES = {"authors' R package": bridge.authors_package, "r_reference": bridge.r_reference}
@@ -33,12 +34,13 @@ CASES = {
 }
 
 
-def ours(case, variant, engine="numba"):
+def ours(case, variant, threads=None):
     warnings.simplefilter("ignore", pymmgn.ConvergenceWarning)
     data, rank, link, sigma = case()
     arguments = data, rank, link, sigma, variant, svd_start(data, rank)
-    pymmgn.mmgn(*arguments, max_iter=1, engine=engine)
-    seconds, fit = timed(pymmgn.mmgn, *arguments, engine=engine)
+    with pymmgn.use_threads(threads or thread_count()):
+        pymmgn.mmgn(*arguments, max_iter=1)
+        seconds, fit = timed(pymmgn.mmgn, *arguments)
     return {"seconds": seconds, "iterations": fit.n_iter, "objective": fit.objective[-1]}
 
 
@@ -58,12 +60,13 @@ def main():
         try:
             print(f"{name}: {side().versions}\n")
             present.append(name)
+            break
         except MissingExtraError as error:
             print(f"Not run: {name}. {error}\n")
     for title, case in CASES.items():
         contestants = {variant: (ours, case, variant) for variant in ("r", "paper", "matlab")}
-        contestants |= {name: (in_r, case, name) for name in present}
-        table, floor = summary(rounds(contestants), "r"), floor_seconds(*case()[:2])
-        table["floors per iteration"] = table["seconds"] / table["iterations"] / floor
-        print(f"{title}. The floor is {1000 * floor:.2f} ms.\n")
-        show(table)
+        contestants["r, one thread"] = ours, case, "r", 1
+        runs = rounds(contestants | {name: (in_r, case, name) for name in present})
+        table = summary(runs, "r").join(summary(runs, "r, one thread").iloc[:, 2])
+        print(f"{title}\n")
+        show(table.assign(objective=table["objective"].map("{:,.2f}".format)))

@@ -19,7 +19,7 @@ import scipy.sparse as sp
 from matplotlib.figure import Figure
 
 import pymmgn
-from benchmarks.harness import floor_seconds, rounds, show, summary, timed
+from benchmarks.harness import rounds, show, summary, timed
 from pymmgn.kernels.threads import thread_count
 
 MEAN = 3.581564
@@ -88,20 +88,20 @@ def myfm(train, test, limit):
     return outcome(seconds, limit, model.predict_proba(one_hot(test))[:, 3:].sum(1) > 0.5, test)
 
 
-# The method, what it learns from, its rank, and its iteration limits; the last is its default.
+# The method, what it learns from, and its iteration limits; the last is its default.
 METHODS = {
-    "OneBitCompletion": (one_bit, "signs", 14, (2, 3, 4, 5, 8, 500)),
-    "LIBMF": (libmf, "signs", 32, (1, 5, 10, 15, 20)),
-    "OrdinalCompletion": (ordinal, "stars", 22, (2, 3, 4, 5, 8, 500)),
-    "cmfrec": (cmfrec, "stars", 32, (2, 5, 10)),
-    "myFM": (myfm, "stars", 16, (120,)),
+    "OneBitCompletion": (one_bit, "signs", (2, 3, 4, 5, 8, 500)),
+    "LIBMF": (libmf, "signs", (1, 5, 10, 15, 20)),
+    "OrdinalCompletion": (ordinal, "stars", (2, 3, 4, 5, 8, 500)),
+    "cmfrec": (cmfrec, "stars", (2, 5, 10)),
+    "myFM": (myfm, "stars", (120,)),
 }
 
 
 def measure(name):
     """The default fit's result, and the curve that leads to it."""
     warnings.simplefilter("ignore")
-    (train, test), (method, _, _, limits) = split(), METHODS[name]
+    (train, test), (method, _, limits) = split(), METHODS[name]
     if method in (one_bit, ordinal):
         method(train, test, 1)  # Loads the compiled code.
     curve = [method(train, test, limit) for limit in limits]
@@ -135,13 +135,11 @@ def main():
     curves = {
         name: np.median(list(some), axis=0) for name, some in each.groupby(runs["name"], sort=False)
     }
-    table, train = summary(runs, "OneBitCompletion"), split()[0]
-    floors = [floor_seconds(train, METHODS[name][2]) for name in table.index]
-    table["floors per iteration"] = table["seconds"] / table["iterations"] / floors
+    table = summary(runs, "OneBitCompletion")
     for goal in (75.0, *([table.loc["myFM", "accuracy"] - 0.05] if found["myFM"] else [])):
         table[f"seconds to {goal:.2f}%"] = [first_past(curve, goal) for curve in curves.values()]
     show(table.assign(accuracy=table["accuracy"].map("{:.2f}%".format)))
     if found["LIBMF"]:
-        epoch = np.polyfit(METHODS["LIBMF"][3], curves["LIBMF"][:, 0], 1)[0]
+        epoch = np.polyfit(METHODS["LIBMF"][2], curves["LIBMF"][:, 0], 1)[0]
         print(f"LIBMF's 20 epochs alone, by the slope of time on epochs: {20 * epoch:.2f} s.")
     draw(curves)
