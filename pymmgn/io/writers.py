@@ -49,7 +49,7 @@ def _texts(parts: Iterable[pd.DataFrame]) -> Iterator[str]:
 def _cells(column: pd.Series) -> Iterable[str]:
     if column.dtype == np.float64 and not column.hasnans:
         return map(repr, column.tolist())
-    codes, distinct = pd.factorize(column.array)
+    codes, distinct = column.factorize()
     return np.array([*map(_cell, distinct), ""], dtype=object)[codes].tolist()
 
 
