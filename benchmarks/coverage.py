@@ -15,6 +15,7 @@ CASES = (
     (1000, 500, 3, 0.035, 0),
     (2000, 20, 2, 0.8, 0),
     (1000, 500, 2, 0.2, -5),
+    (4000, 4000, 10, 0.045, 0),  # Just well enough seen to go without the correction.
 )
 
 
@@ -29,7 +30,8 @@ def simulated(m, n, rank, seen, seed, mean=0):
     theta += (rank > 0) * (rng.normal(0, 0.5, (m, 1)) + rng.normal(0, 0.5, n))
     truth, gaps = expit(theta), rng.random((m, n)) >= seen
     model = pymmgn.OneBitCompletion().fit(np.where(rng.random((m, n)) < truth, 1, -1) * ~gaps)
-    pairs, truth = np.argwhere(gaps), truth[gaps]
+    step = max(1, gaps.sum() // 500_000)
+    pairs, truth = np.argwhere(gaps)[::step], truth[gaps][::step]
     (low, high), found = model.predict_interval(pairs).T, model.estimate(pairs)
     return {
         "true rank found": model.rank_ == rank,

@@ -23,7 +23,7 @@ class OneBitCompletion(BinaryCompletion, VariationalCompletion):
     ----------
     max_rank : int or "auto"
         The factors to start from; unneeded ones are dropped, and 0 fits the offsets alone. "auto"
-        starts from 14 (11 on large data), and from more if all of those are strong.
+        starts from 14 (11 or 12 on large data), and from more if all of those are strong.
     link : "logistic" or "probit"
     use_pattern : bool
         Let which cells a row or column has, as well as their answers, inform its prior.

@@ -27,7 +27,7 @@ class OrdinalCompletion(ClassifierMixin, VariationalCompletion):
     Parameters
     ----------
     max_rank : int or "auto"
-        The factors to start from. "auto" starts from 22, or 20 on large data.
+        The factors to start from. "auto" starts from 22, or 20 on large, sparse data.
     use_pattern, use_neighbours, tol, max_iter, warm_start, random_state, verbose
         As for `OneBitCompletion`, whose factors, offsets and other results this model has too.
 

@@ -243,7 +243,10 @@ def claims(rows: pd.DataFrame) -> Iterator[Claim]:
 
 def _figure_2(errors: pd.DataFrame, whole: pd.DataFrame) -> Iterator[Claim]:
     tests = {
-        "the error falls as more is seen": ("at every size", lambda t: (t.diff().iloc[1:] < 0).all()),
+        "the error falls as more is seen": (
+            "at every size",
+            lambda t: (t.diff().iloc[1:] < 0).all(),
+        ),
         "larger matrices have lower errors": (
             "at every rate",
             lambda t: (t.T.diff()[1:] < 0).all(),

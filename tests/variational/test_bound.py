@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
+from pymmgn import OneBitCompletion
 from pymmgn.io.infer.sources import as_observations
 from pymmgn.methods.variational import expected
 from pymmgn.methods.variational.average import predictive_score
@@ -35,7 +36,7 @@ def quadrature(likelihood, y, mean, variance):
     return np.average(values, axis=0, weights=WEIGHTS)
 
 
-def prepared(family, rank=2, use_pattern=False, shape=(50, 40)):
+def prepared(family, rank=2, use_pattern=False, shape=(50, 40), coupled=True):
     """Weighted data, as dense arrays too, and an ascent after its first sweep."""
     rng = np.random.default_rng(family)
     noisy = rng.normal(size=(shape[0], 2)) @ rng.normal(size=(2, shape[1])) * 1.5
@@ -44,7 +45,7 @@ def prepared(family, rank=2, use_pattern=False, shape=(50, 40)):
     weights = rng.uniform(0.5, 2, shape) * (rng.random(shape) < 0.7)
     kind = "numeric" if family == ORDINAL else "binary"
     layout = arrange(as_observations(y, kind=kind, weights=weights))
-    model = Model(layout.blocks, find_features(layout.blocks, use_pattern, rng))
+    model = Model(layout.blocks, find_features(layout.blocks, use_pattern, rng), coupled)
     settings = Settings(family, rank, use_pattern, 0, 1, rng, lambda _: None)
     return y, weights, _cold_start(model, Likelihood.start(family, layout.totals), rank, settings)
 
@@ -63,7 +64,7 @@ def divergence(means, covs):
     return (len(means) * np.linalg.slogdet(prior)[1] - np.linalg.slogdet(covs)[1].sum()) / 2
 
 
-def dense_bound(likelihood, y, weights, rows, columns):
+def dense_bound(likelihood, y, weights, rows, columns, coupled=True):
     (u, S), (v, T) = rows, columns
     x = np.column_stack([u[:, 0], np.ones(len(u)), u[:, 1:]])
     z = np.column_stack([np.ones(len(v)), v])
@@ -81,6 +82,9 @@ def dense_bound(likelihood, y, weights, rows, columns):
         trials = np.clip(rho + step * np.arange(-3, 4)[:, None, None], 0, 0.95)
         rho = np.take_along_axis(trials, term(trials).argmax(axis=0)[None], 0)[0]
     fit = term(rho).sum()
+    if not coupled:
+        c = np.einsum("iab,jab->ij", S_x, T_z)
+        fit = np.sum(weights * quadrature(likelihood, y, x @ z.T, a + b + c))
     return fit - divergence(u, S) - divergence(v, T) - FACTOR_COST * (u.shape[1] - 1)
 
 
@@ -110,14 +114,15 @@ def test_the_quadrature_kernel_and_its_derivatives(family):
 
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("rank", [0, 2, 15])
-def test_plain_sweeps_raise_the_dense_bound_with_no_safeguard(family, rank):
-    y, weights, ascent = prepared(family, rank)
+@pytest.mark.parametrize("coupled", [True, False])
+def test_plain_sweeps_raise_the_dense_bound_with_no_safeguard(family, rank, coupled):
+    y, weights, ascent = prepared(family, rank, coupled=coupled)
     model, state, bounds = ascent.model, ascent.state, []
     stepper = ColumnStepper(model.features.columns)
     for _ in range(8):
-        bounds.append(dense_bound(state.likelihood, y, weights, *sides(state)))
+        bounds.append(dense_bound(state.likelihood, y, weights, *sides(state), coupled))
         # Until the fit settles, its correlations lag behind the best, so its value is a bit lower.
-        assert -2e-6 < state.bound / bounds[-1] - 1 < 1e-3
+        assert -2e-6 < state.bound / bounds[-1] - 1 < (1e-3 if coupled else 2e-6)
         stepper.stop()
         likelihood = state.likelihood.improved(state.by_level, 1.0)
         state = model.sweep(state.rows, state.row_prior, stepper.step(state, 1.0), likelihood)
@@ -126,18 +131,22 @@ def test_plain_sweeps_raise_the_dense_bound_with_no_safeguard(family, rank):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_the_fit_is_a_maximum_of_the_dense_bound(family):
-    y, weights, ascent = prepared(family)
+@pytest.mark.parametrize("coupled", [True, False])
+def test_the_fit_is_a_maximum_of_the_dense_bound(family, coupled):
+    y, weights, ascent = prepared(family, coupled=coupled)
     ascent.run(1e-9, 400)
     likelihood, ((u, S), (v, T)) = ascent.state.likelihood, sides(ascent.state)
-    best, rng = dense_bound(likelihood, y, weights, (u, S), (v, T)), np.random.default_rng(0)
+    best, rng = (
+        dense_bound(likelihood, y, weights, (u, S), (v, T), coupled),
+        np.random.default_rng(0),
+    )
     assert ascent.state.bound == pytest.approx(best, rel=2e-6)  # Single precision.
     for _ in range(6):
         du, dv, dc = (rng.normal(0, 0.01, a.shape) for a in (u, v, likelihood.thresholds))
         for sign in (-1, 1):
             moved = Likelihood(family, likelihood.totals, likelihood.thresholds + sign * dc)
             rows, columns = (u + sign * du, S * (1 + sign * 0.02)), (v + sign * dv, T)
-            assert dense_bound(moved, y, weights, rows, columns) < best
+            assert dense_bound(moved, y, weights, rows, columns, coupled) < best
 
 
 def test_a_change_of_axes_keeps_every_score():
@@ -185,3 +194,17 @@ def test_predictive_probabilities_average_over_the_score(family, error):
     np.testing.assert_allclose(
         cdf(predictive_score(family, mean, variance)), exact, rtol=error, atol=1e-15
     )
+
+
+@pytest.mark.parametrize(
+    ("side", "rank", "corrected"), [(180, 2, False), (180, 14, True), (900, 2, True)]
+)
+def test_only_large_well_seen_tables_of_low_rank_go_uncorrected(monkeypatch, side, rank, corrected):
+    monkeypatch.setattr("pymmgn.methods.variational.fit._LARGE", 10_000)
+    rng = np.random.default_rng(0)
+    score = rng.normal(size=(side, rank)) @ rng.normal(size=(rank, side))
+    Y = np.sign(score + rng.logistic(size=score.shape)) * (
+        rng.random(score.shape) < (180 / side) ** 2
+    )
+    model = OneBitCompletion(use_neighbours=False).fit(Y)
+    assert (model.rank_, model.absorbed_variance_ > 0) == (rank, corrected)

@@ -88,10 +88,8 @@ class Ascent:
         rows, row_prior = state.rows, state.row_prior
         if self._stepper.has_momentum and self._earlier_prior is not None and rank == state.rank:
             row_prior = row_prior.extrapolated(self._earlier_prior, MOMENTUM)
-        tidy = self._stepper.has_momentum or (len(self.history), caution) == (
-            1,
-            1,
-        )  # Not in a second attempt.
+        first_attempt = len(self.history) == 1 and caution == 1
+        tidy = self._stepper.has_momentum or first_attempt
         columns = self._stepper.step(state, caution)
         priors = row_prior, self.model.column_prior(columns)
         if changes := tidied(priors, rank, self._visible_variance() if tidy else np.inf):

@@ -43,7 +43,7 @@ class ColumnStepper:
         threads.run(
             kernels.newton_steps, threads.even_spans(len(steps), old.size**2), state.statistics,
             prior.precision, self._features @ prior.coefficients, old.means,
-            steps, covs, logdets, reach,
+            steps, covs, logdets, reach, state.coupled,
         )  # fmt: skip
         failed = np.isnan(logdets)  # Rounding left the Hessian indefinite.
         steps[failed], covs[failed], logdets[failed] = 0, old.covs[failed], old.logdets[failed]

@@ -20,9 +20,13 @@ from pymmgn.methods.variational.prior import Prior
 from pymmgn.methods.variational.start import featured_factors, find_features, starting_columns
 from pymmgn.methods.variational.state import FACTOR_COST, Model, State
 
-# Ratings say more than signs do, and support more factors. These ranks fill whole vectors; the
-# second of each pair is for data so large that the time of a sweep matters.
-_FIRST_RANKS, _LARGE = {"signs": (14, 11), "levels": (22, 20)}, 500_000
+# The factors to start from, for signs and for levels, which say more. On large data the time of a
+# sweep matters, so they are fewer.
+_FIRST_RANKS = {"small": (14, 22), "large": (11, 20), "well seen": (12, 22)}
+_LARGE = 500_000
+# What the correction removes falls as the answers a row times the answers a column. From this
+# product up, large data do without it, unless they need more factors than the first rank.
+_WELL_SEEN = 30_000
 _LARGEST_AUTOMATIC_RANK = 126
 # If even the weakest factor is this strong after so many sweeps, start again with twice as many.
 _CROWDED, _CROWDED_AFTER = 0.5, 10
@@ -93,8 +97,8 @@ def fit(layout: Layout, settings: Settings, given: list[np.ndarray], start: Star
 
 def _fit(layout: Layout, settings: Settings, given: list[np.ndarray], start: Start | None) -> Fit:
     blocks = layout.blocks
-    large = int(blocks.row_counts.sum() > _LARGE)
-    first = _FIRST_RANKS["signs" if layout.levels is None else "levels"][large]
+    size = _size(blocks.row_counts, blocks.column_counts)
+    first = _FIRST_RANKS[size][layout.levels is not None]
     largest = _LARGEST_AUTOMATIC_RANK if settings.max_rank is None else settings.max_rank
     largest = min(largest, len(blocks.column_counts) - 1)
     rank = min(first, largest) if settings.max_rank is None else largest
@@ -102,7 +106,8 @@ def _fit(layout: Layout, settings: Settings, given: list[np.ndarray], start: Sta
     likelihood = Likelihood.start(settings.family, layout.totals)
     with serial_blas:
         features = find_features(blocks, settings.use_pattern, settings.rng)
-        model = Model(blocks, features.with_given(*given[:: -1 if layout.transposed else 1]))
+        features = features.with_given(*given[:: -1 if layout.transposed else 1])
+        model = Model(blocks, features, coupled=size != "well seen" or rank > first)
         if start is None:
             ascent = _cold_start(model, likelihood, rank, settings)
         else:
@@ -111,10 +116,18 @@ def _fit(layout: Layout, settings: Settings, given: list[np.ndarray], start: Sta
         while start is None and rank < largest and _is_crowded(ascent.state, rank):
             rank = min(2 * rank + 2, largest)
             _check_memory(layout, rank)
+            model = model if model.coupled else Model(blocks, features)
             ascent = _cold_start(model, likelihood, rank, settings)
             converged = ascent.run(settings.tol, min(_CROWDED_AFTER, settings.max_iter))
         converged = converged or ascent.run(settings.tol, settings.max_iter)
         return _finish(ascent, layout.transposed, given[0].shape[1], converged)
+
+
+def _size(rows: np.ndarray, columns: np.ndarray) -> str:
+    """Which of `_FIRST_RANKS` suits data with these counts of answers."""
+    if rows.sum() <= _LARGE:
+        return "small"
+    return "well seen" if rows.mean() * columns.mean() >= _WELL_SEEN else "large"
 
 
 def _is_crowded(state: State, rank: int) -> bool:

@@ -7,6 +7,9 @@ A row shows itself to the other side as a *profile* of three parts, each padded 
 covariance. A score's mean, and each side's share of its variance, are dot products with one part.
 All that a Newton step needs, its *statistics*, is a weighted sum of the neighbours' profiles, with
 their total curvature in the place of the offset.
+
+Without the correction (`coupled` is false) only the whole variance matters. The second part is then
+the second moment of `(z, offset)`, which gives a score's mean square, and there is no third.
 """
 
 import math
@@ -21,8 +24,8 @@ WIDTH = 16
 _DOUBLES = (0,) * 8
 
 
-def profile_length(size: int) -> int:
-    return profile_blocks.py_func(size)[2] * WIDTH
+def profile_length(size: int, coupled: bool) -> int:
+    return profile_blocks.py_func(size, coupled)[2] * WIDTH
 
 
 def square_scratch(size: int) -> ndarray:
@@ -31,10 +34,11 @@ def square_scratch(size: int) -> ndarray:
 
 
 @inner
-def profile_blocks(size: int) -> tuple[int, int, int]:
+def profile_blocks(size: int, coupled: bool) -> tuple[int, int, int]:
     """The vector at which each part of a profile ends, for `size = K + 1`."""
-    mean, square = size // WIDTH + 1, -(-(size * (size + 1) // 2) // WIDTH)
-    return mean, mean + square, mean + 2 * square
+    side = size if coupled else size + 1
+    mean, square = size // WIDTH + 1, -(-(side * (side + 1) // 2) // WIDTH)
+    return mean, mean + square, mean + (2 if coupled else 1) * square
 
 
 @inner
@@ -53,24 +57,48 @@ def _write_squares(
 
 
 @inner
-def write_profile(mean: ndarray, cov: ndarray, out: ndarray) -> None:
-    size = len(mean)
-    second, third, _ = profile_blocks(size)
-    out[0], out[size] = 1, mean[0]
-    for k in range(1, size):
-        out[k] = mean[k]
-    _write_squares(mean, cov, np.float32(1), out[second * WIDTH :], out[third * WIDTH :])
+def _write_moment(mean: ndarray, cov: ndarray, other: float, out: ndarray) -> None:
+    """The second moment of `(offset, factors)`, with the entries off its diagonal times `other`."""
+    for k in range(len(mean)):
+        first, scale = k * (k + 1) // 2, at(mean, k)
+        for h in range(k):
+            out[np.uint64(first + h)] = other * (at(cov, first + h) + scale * at(mean, h))
+        out[first + k] = at(cov, first + k) + scale * scale
 
 
 @inner
-def write_coefficients(mean: ndarray, cov: ndarray, out: ndarray) -> None:
+def write_profile(mean: ndarray, cov: ndarray, coupled: bool, out: ndarray) -> None:
+    size = len(mean)
+    second, third, _ = profile_blocks(size, coupled)
+    out[0], out[size] = 1, mean[0]
+    for k in range(1, size):
+        out[k] = mean[k]
+    square, last = out[second * WIDTH :], size * (size + 1) // 2
+    if coupled:
+        _write_squares(mean, cov, np.float32(1), square, out[third * WIDTH :])
+        return
+    _write_moment(mean, cov, np.float32(1), square)
+    square[last], square[last + size], square[0] = mean[0], square[0], 1
+    for k in range(1, size):  # The offset moves to the end, and the constant takes its place.
+        square[last + k], square[k * (k + 1) // 2] = square[k * (k + 1) // 2], mean[k]
+
+
+@inner
+def write_coefficients(mean: ndarray, cov: ndarray, coupled: bool, out: ndarray) -> None:
     """What a neighbour's profile is multiplied by to give the score's mean and two variances."""
     size = len(mean)
-    second, third, _ = profile_blocks(size)
+    second, third, _ = profile_blocks(size, coupled)
     out[size] = 1
     for k in range(size):
         out[k] = mean[k]
-    _write_squares(mean, cov, np.float32(2), out[third * WIDTH :], out[second * WIDTH :])
+    square, last = out[second * WIDTH :], size * (size + 1) // 2
+    if coupled:
+        _write_squares(mean, cov, np.float32(2), out[third * WIDTH :], square)
+        return
+    _write_moment(mean, cov, np.float32(2), square)
+    square[last + size] = 1
+    for k in range(size):
+        square[last + k] = 2 * mean[k]
 
 
 @inner
@@ -134,11 +162,11 @@ def log_determinant(cov: ndarray, size: int, scratch: ndarray) -> float:
 @inner
 def newton(
     statistics: ndarray, precision: ndarray, prior_mean: ndarray, mean: ndarray,
-    step: ndarray, cov: ndarray, scratch: ndarray,
+    step: ndarray, cov: ndarray, scratch: ndarray, coupled: bool,
 ) -> float:  # fmt: skip
     """Write the Newton `step` from `mean`, and the new `cov`; return its log-determinant."""
     size = len(mean)
-    second, third, _ = profile_blocks(size)
+    second, third, _ = profile_blocks(size, coupled)
     outer, doubt = statistics[second * WIDTH :], statistics[third * WIDTH :]
     # The neighbours' own uncertainty, `doubt`, holds the mean back but does not narrow `cov`.
     gradient, stiffer = scratch[size + 1], max(1.0, statistics[size] / (outer[0] + 1e-30))
@@ -148,6 +176,13 @@ def newton(
             gradient[k] += precision[k, h] * (prior_mean[h] - mean[h])
     for k in range(size):
         first = k * (k + 1) // 2
+        if not coupled:  # The first part was weighted by `g + w * score`, so take that back.
+            gradient[k] -= at(outer, size * (size + 1) // 2 + k)
+            for h in range(k + 1):
+                scratch[k, h] = at(outer, first + h) + precision[k, h]
+                gradient[k] -= at(outer, first + h) * mean[h]
+                gradient[h] -= at(outer, first + h) * mean[k] if h < k else 0.0
+            continue
         scratch[k, 0] = stiffer * at(outer, first) + precision[k, 0]
         gradient[k] -= at(doubt, first) if k else 0.0
         for h in range(1, k + 1):
@@ -182,9 +217,11 @@ def divergence(
 
 
 @bare_kernel
-def profiles(first: int, last: int, means: ndarray, covs: ndarray, out: ndarray) -> None:
+def profiles(
+    first: int, last: int, means: ndarray, covs: ndarray, coupled: bool, out: ndarray
+) -> None:
     for j in range(first, last):
-        write_profile(means[j], covs[j], out[j])
+        write_profile(means[j], covs[j], coupled, out[j])
 
 
 def log_determinants(covs: ndarray, size: int) -> ndarray:
@@ -199,7 +236,7 @@ def _log_determinants(covs: ndarray, size: int, scratch: ndarray, out: ndarray) 
 
 
 def newton_steps(
-    first: int, last: int, statistics: ndarray, precision: ndarray, *rest: ndarray
+    first: int, last: int, statistics: ndarray, precision: ndarray, *rest: ndarray | bool
 ) -> None:
     """`newton` for each column; `reach` is the root mean square by which it moves the scores."""
     _newton_steps(first, last, square_scratch(len(precision)), statistics, precision, *rest)
@@ -209,14 +246,14 @@ def newton_steps(
 def _newton_steps(
     first: int, last: int, scratch: ndarray, statistics: ndarray, precision: ndarray,
     prior_means: ndarray, means: ndarray, steps: ndarray, covs: ndarray, logdets: ndarray,
-    reach: ndarray,
+    reach: ndarray, coupled: bool,
 ) -> None:  # fmt: skip
     size = means.shape[1]
-    offset = profile_blocks(size)[0] * WIDTH
+    offset = profile_blocks(size, coupled)[0] * WIDTH
     for j in range(first, last):
         step, second = steps[j], statistics[j, offset:]
         logdets[j] = newton(
-            statistics[j], precision, prior_means[j], means[j], step, covs[j], scratch
+            statistics[j], precision, prior_means[j], means[j], step, covs[j], scratch, coupled
         )
         square = 0.0
         for k in range(size):

@@ -78,9 +78,11 @@ class Gaussians:
             covs[first : first + chunk] = pack((half @ right).reshape(-1, new, new))
         return self.of(self.means @ matrix.T + shift, covs)
 
-    def profiles(self) -> np.ndarray:
+    def profiles(self, coupled: bool = True) -> np.ndarray:
         """How the other side's kernels see these rows."""
-        out = aligned_zeros((len(self.means), kernels.profile_length(self.size)), np.float32)
+        out = aligned_zeros(
+            (len(self.means), kernels.profile_length(self.size, coupled)), np.float32
+        )
         spans = threads.even_spans(len(out), out.shape[1] // 2)
-        threads.run(kernels.profiles, spans, self.means, self.covs, out)
+        threads.run(kernels.profiles, spans, self.means, self.covs, coupled, out)
         return out

@@ -45,6 +45,7 @@ class State:
     statistics: np.ndarray
     by_level: np.ndarray
     bound: float
+    coupled: bool
 
     @property
     def rank(self) -> int:
@@ -53,8 +54,10 @@ class State:
     @property
     def absorbed_variance(self) -> float:
         """The mean of `tr(S T)` over the answers, which the fit counts as the link's noise."""
+        if not self.coupled:
+            return 0.0
         size = self.columns.size
-        first = profile_blocks.py_func(size)[1] * WIDTH
+        first = profile_blocks.py_func(size, True)[1] * WIDTH
         twice = pack(np.pad(2 - np.eye(size - 1), (1, 0)))
         products = self.statistics[:, first : first + len(twice)] * self.columns.covs
         return float(products.sum(axis=0) @ twice / self.curvature)
@@ -66,10 +69,13 @@ class State:
 
 
 class Model:
-    """The data and their features: all that stays fixed during a fit."""
+    """The data and their features: all that stays fixed during a fit.
 
-    def __init__(self, blocks: Blocks, features: Features) -> None:
-        self.blocks, self.features = blocks, features
+    Unless `coupled`, the bound is the plain mean-field one, whose sweeps take less time.
+    """
+
+    def __init__(self, blocks: Blocks, features: Features, coupled: bool = True) -> None:
+        self.blocks, self.features, self.coupled = blocks, features, coupled
         self._row_features, (gram,) = blocks.map(_attach_features, None, features)
         self._row_family = PriorFamily(gram)
         self._column_family = PriorFamily(features.columns.T @ features.columns)
@@ -90,12 +96,13 @@ class Model:
         self, rows: Sequence[Any], row_prior: Prior, columns: Gaussians, likelihood: Likelihood
     ) -> State:
         """Improve the rows given these columns, in one pass over the data, then both priors."""
-        rows, sums = self.blocks.map(_sweep, rows, row_prior, columns.profiles(), likelihood)
+        table = columns.profiles(self.coupled)
+        rows, sums = self.blocks.map(_sweep, rows, row_prior, table, likelihood, self.coupled)
         expected, statistics, by_level, *moments = sums
         priors = self._row_family.best(Moments(*moments)), self.column_prior(columns)
         bound = float(expected) + likelihood.constant - sum(prior.divergence for prior in priors)
         bound -= FACTOR_COST * (columns.size - 1)
-        return State(rows, columns, likelihood, *priors, statistics, by_level, bound)
+        return State(rows, columns, likelihood, *priors, statistics, by_level, bound, self.coupled)
 
     def nested_likelihoods(
         self, rows: Sequence[Any], columns: Gaussians, likelihood: Likelihood
@@ -126,14 +133,14 @@ def _map(_: Block, rows: Rows, change: Affine) -> tuple[Rows, Sums]:
 
 
 def _sweep(
-    block: Block, rows: Rows, prior: Prior, table: np.ndarray, likelihood: Likelihood
+    block: Block, rows: Rows, prior: Prior, table: np.ndarray, likelihood: Likelihood, coupled: bool
 ) -> tuple[Rows, Sums]:
     posterior = rows.posterior.copy()
     statistics = aligned_zeros(table.shape, np.float32)
     by_level = np.zeros((len(likelihood.totals), 4))
     expected = sweep_kernels.sweep(
         *block.arrays, *likelihood.terms, table, prior.precision[None],
-        rows.features @ prior.coefficients, *posterior.arrays, statistics, by_level,
+        rows.features @ prior.coefficients, *posterior.arrays, statistics, by_level, coupled,
     )  # fmt: skip
     moments = Moments.of(posterior, rows.features)
     return Rows(rows.features, posterior), (expected, statistics, by_level, *moments)

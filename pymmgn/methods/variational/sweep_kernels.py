@@ -61,11 +61,15 @@ def _gather(
 
 
 @inner
-def _scatter(places: ndarray, profile: ndarray, work: ndarray, size: int, out: ndarray) -> None:
+def _scatter(
+    places: ndarray, profile: ndarray, work: ndarray, size: int, coupled: bool, out: ndarray
+) -> None:
     """Add this row's profile to each neighbour's statistics."""
-    second, third, last = profile_blocks(size)
+    second, third, last = profile_blocks(size, coupled)
     g, w, w_row, w_column = work[terms.G], work[terms.W], work[terms.W_ROW], work[terms.W_COLUMN]
     profile[size] = 0
+    if not coupled:
+        w_column = w
     for p in range(len(places)):
         place, later = at(places, p), at(places, p + _AHEAD)
         pull, firm, doubt = at(g, p), at(w_column, p), at(w_row, p)
@@ -79,23 +83,33 @@ def _scatter(places: ndarray, profile: ndarray, work: ndarray, size: int, out: n
 @inner
 def _evaluate(
     cuts: ndarray | None, probit: bool | None, y: ndarray, places: ndarray, table: ndarray,
-    mean: ndarray, cov: ndarray, coefficients: ndarray, work: ndarray,
+    mean: ndarray, cov: ndarray, coefficients: ndarray, work: ndarray, coupled: bool,
 ) -> float:  # fmt: skip
-    second, third, last = profile_blocks(len(mean))
-    gaussian.write_coefficients(mean, cov, coefficients)
+    second, third, last = profile_blocks(len(mean), coupled)
+    gaussian.write_coefficients(mean, cov, coupled, coefficients)
     means, own, other = work[terms.MEAN], work[terms.ROW_VARIANCE], work[terms.COLUMN_VARIANCE]
     for p in range(0, len(places), 4):
         store(means, p // 4, _four_dots(places, p, table, coefficients, np.int64(0), second))
         store(own, p // 4, _four_dots(places, p, table, coefficients, second, third))
         store(other, p // 4, _four_dots(places, p, table, coefficients, third, last))
+    for p in range(0 if coupled else len(places)):
+        own[p] -= means[p] * means[p]
     return terms.expected(cuts, probit, y, work)
+
+
+@inner
+def _add_scores(count: int, work: ndarray) -> None:
+    """Weigh the first part of a profile by `g + w * score`, as `newton` needs if not `coupled`."""
+    g, w, means = work[terms.G], work[terms.W], work[terms.MEAN]
+    for p in range(count):
+        g[p] += w[p] * means[p]
 
 
 def sweep(
     starts: ndarray, index: ndarray, values: ndarray, weights: ndarray,
     cuts: ndarray | None, probit: bool | None, table: ndarray, precisions: ndarray,
     prior_means: ndarray, means: ndarray, covs: ndarray, logdets: ndarray,
-    statistics: ndarray, by_level: ndarray,
+    statistics: ndarray, by_level: ndarray, coupled: bool = True,
 ) -> float:  # fmt: skip
     """Improve each row in place, given the columns' profiles in `table`.
 
@@ -108,7 +122,8 @@ def sweep(
     work = terms.work_for(starts)
     return _sweep(
         starts, index, values, weights, cuts, probit, table, precisions, prior_means, means, covs,
-        logdets, statistics.reshape(-1), by_level, work, gaussian.square_scratch(means.shape[1]),
+        logdets, statistics.reshape(-1), by_level, coupled, work,
+        gaussian.square_scratch(means.shape[1]),
         aligned_zeros((6, table.shape[1]), float32), np.zeros(work.shape[1] + _AHEAD, np.int64),
     )  # fmt: skip
 
@@ -118,11 +133,11 @@ def _sweep(
     starts: ndarray, index: ndarray, values: ndarray, weights: ndarray,
     cuts: ndarray | None, probit: bool | None, table: ndarray, precisions: ndarray,
     prior_means: ndarray, means: ndarray, covs: ndarray, logdets: ndarray,
-    statistics: ndarray, by_level: ndarray,
+    statistics: ndarray, by_level: ndarray, coupled: bool,
     work: ndarray, scratch: ndarray, spare: ndarray, all_places: ndarray,
 ) -> float:  # fmt: skip
     size = means.shape[1]
-    second, third, blocks = profile_blocks(size)
+    second, third, blocks = profile_blocks(size, coupled)
     coefficients, sums, profile = spare[0], spare[1], spare[2]
     step, mean, cov = spare[3][:size], spare[4][:size], spare[5][: covs.shape[1]]
     likelihood = 0.0
@@ -138,8 +153,13 @@ def _sweep(
 
         for p in range(count):
             work[terms.W, p] = 0
-        _evaluate(cuts, probit, y, places, table, old_mean, old_cov, coefficients, work)
-        old = terms.expected(cuts, probit, y, work)  # Now with the correlations.
+        old = _evaluate(
+            cuts, probit, y, places, table, old_mean, old_cov, coefficients, work, coupled
+        )
+        if coupled:
+            old = terms.expected(cuts, probit, y, work)  # Now with the correlations.
+        else:
+            _add_scores(count, work)
         goal = old - gaussian.divergence(old_mean, old_cov, logdets[i], precision, prior)
         goal -= 1e-6 * (1 - old)  # Rounding must not set off the halving.
         _gather(places, table, work[terms.G], np.int64(0), second, sums)
@@ -148,18 +168,18 @@ def _sweep(
         sums[size] = 0
         for p in range(count):
             sums[size] += work[terms.W, p]
-        logdet = gaussian.newton(sums, precision, prior, old_mean, step, cov, scratch)
+        logdet = gaussian.newton(sums, precision, prior, old_mean, step, cov, scratch, coupled)
 
         new = old
         for halvings in range(_HALVINGS + 2):
             if halvings > _HALVINGS:
                 new = _evaluate(
-                    cuts, probit, y, places, table, old_mean, old_cov, coefficients, work
+                    cuts, probit, y, places, table, old_mean, old_cov, coefficients, work, coupled
                 )
                 break
             for k in range(size):
                 mean[k] = old_mean[k] + step[k] / (1 << halvings)
-            new = _evaluate(cuts, probit, y, places, table, mean, cov, coefficients, work)
+            new = _evaluate(cuts, probit, y, places, table, mean, cov, coefficients, work, coupled)
             if new - gaussian.divergence(mean, cov, logdet, precision, prior) >= goal:
                 for k in range(size):
                     old_mean[k] = mean[k]
@@ -181,8 +201,10 @@ def _sweep(
                 level[1] += work[terms.W, p]
                 level[2] += work[terms.G_UPPER, p]
                 level[3] += work[terms.W_UPPER, p]
-        gaussian.write_profile(old_mean, old_cov, profile)
-        _scatter(places[:count], profile, work, size, statistics)
+        if not coupled:
+            _add_scores(count, work)
+        gaussian.write_profile(old_mean, old_cov, coupled, profile)
+        _scatter(places[:count], profile, work, size, coupled, statistics)
     return likelihood
 
 
