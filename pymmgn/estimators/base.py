@@ -7,12 +7,12 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
-from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from pymmgn import checks
 from pymmgn.errors import InputError, UnseenLabelWarning
+from pymmgn.estimators.sklearn_bases import BaseEstimator
 from pymmgn.estimators.state import Spec, bring_up_to_date, write_model
 from pymmgn.factors import principal_axes
 from pymmgn.io.infer.sources import as_observations

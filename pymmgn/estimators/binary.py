@@ -3,11 +3,11 @@
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 
 from pymmgn.errors import InputError
 from pymmgn.estimators.base import Completion
+from pymmgn.estimators.sklearn_bases import ClassifierMixin
 from pymmgn.estimators.state import Spec
 from pymmgn.io.infer.sources import as_observations, signs_like
 from pymmgn.observations import Observations

@@ -4,12 +4,12 @@ import warnings
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.base import RegressorMixin
 
 from pymmgn import checks
 from pymmgn.errors import ConvergenceWarning, InputError
 from pymmgn.estimators.base import Completion
 from pymmgn.estimators.shrinkage import check_rank, chosen
+from pymmgn.estimators.sklearn_bases import RegressorMixin
 from pymmgn.estimators.state import Spec
 from pymmgn.io.infer.options import shown
 from pymmgn.kernels.threads import serial_blas

@@ -4,11 +4,11 @@ from typing import Any, Self
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster
-from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import validate_data
 
 from pymmgn import checks
 from pymmgn.errors import InputError
+from pymmgn.estimators.sklearn_bases import BaseEstimator, ClusterMixin
 from pymmgn.methods.clustering import METRICS, arfmm, neighbour_weights
 
 

@@ -5,11 +5,11 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 from scipy import special
-from sklearn.base import ClassifierMixin
 
 from pymmgn import checks
 from pymmgn.errors import InputError
 from pymmgn.estimators.scorers import asked_by_a_scikit_learn_metric
+from pymmgn.estimators.sklearn_bases import ClassifierMixin
 from pymmgn.estimators.state import Spec
 from pymmgn.estimators.variational import VariationalCompletion
 from pymmgn.io.infer.sources import as_observations

@@ -10,6 +10,7 @@ import pymmgn
 reveal_type(pymmgn.OneBitCompletion().fit(pymmgn.read("answers.csv")))
 reveal_type(pymmgn.mmgn([[1, -1]], 1).n_iter)
 pymmgn.Nonsense()
+pymmgn.MMGN().predict_probas([])
 """
 
 
@@ -20,4 +21,5 @@ def test_mypy_knows_the_public_names_and_no_others(tmp_path):
     assert 'type is "pymmgn.estimators.one_bit.OneBitCompletion"' in said.stdout
     assert 'type is "int"' in said.stdout.replace("builtins.", "")
     assert 'has no attribute "Nonsense"' in said.stdout
-    assert "Found 1 error" in said.stdout
+    assert 'has no attribute "predict_probas"' in said.stdout
+    assert "Found 2 errors" in said.stdout
