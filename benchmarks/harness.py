@@ -6,7 +6,7 @@ import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
-from importlib.metadata import version
+from importlib import import_module
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -24,7 +24,9 @@ def machine():
     info = Path("/proc/cpuinfo").read_text() if sys.platform == "linux" else ""
     name = re.search(r"model name\s*: (.*)", info)
     vectors = next((flag for flag in ("avx512f", "avx2") if flag in info), platform.machine())
-    versions = ", ".join(f"{x} {version(x)}" for x in ("pymmgn", "numpy", "scipy", "numba"))
+    versions = ", ".join(
+        f"{x} {import_module(x).__version__}" for x in ("pymmgn", "numpy", "scipy", "numba")
+    )
     return (
         f"{name[1] if name else platform.processor()} ({vectors}), {threads.thread_count()} "
         f"threads, Python {platform.python_version()}, {versions}"
