@@ -57,11 +57,13 @@ class LeastNorm:
         w, phi_bar, rho_bar = v.copy(), beta, alpha
         for _ in range(limit):
             adjoint, beta = J.bidiagonalize(v, u, -alpha / beta)
-            v = adjoint / (beta or 1.0) - beta * v
+            adjoint /= beta or 1.0  # In place: a tall table's vectors outgrow the cache.
+            v *= -beta
+            v += adjoint
             alpha = sqrt(_dot(v, v))
             rho = hypot(rho_bar, beta)
             cosine, sine = rho_bar / rho, beta / rho
-            e += (cosine * phi_bar / rho) * w
+            e += np.multiply(w, cosine * phi_bar / rho, out=adjoint)
             phi_bar, rho_bar = sine * phi_bar, -cosine * alpha
             solved = abs(phi_bar * rho_bar) <= self.tol * size
             if solved:
