@@ -36,7 +36,8 @@ SECTIONS = {
     "The replication": "docs/replication* docs/reproducing docs/baselines",
     "Related methods": "docs/positive-only docs/bounded docs/binomial docs/clustering",
     "Reference": "docs/api docs/architecture CONTRIBUTING",
-    "Notebooks": "notebooks/*",
+    "Notebooks": "notebooks/r-beside-python notebooks/figure-* notebooks/table-1 "
+    "notebooks/section-4-5 notebooks/b* notebooks/clustering notebooks/positive-only",
 }
 
 

@@ -1,6 +1,7 @@
 """The committed rows, and the report that is built from them."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -76,3 +77,17 @@ def test_recheck_notices_a_changed_value():
         stored.recheck(loaded, "nu=10", "mmgn", search=False)
     with pytest.raises(InputError, match="no row for MMGN at nu=10, replicate 99"):
         stored.recheck(loaded, "nu=10", "mmgn", 99)
+
+
+def test_the_readme_repeats_the_reports_counts():
+    report, readme = (
+        (DOCS / name).read_text("utf-8") for name in ("replication.md", "../README.md")
+    )
+    accuracy, _, speed, defaults = re.findall(
+        r"^\| (?:Accuracy and data|Speed)[^|]* \| (\d+) \| (\d+) \| (\d+)", report, re.M
+    )
+    assert "{} reproduce, {} partly and {} not".format(*accuracy) in readme
+    assert (
+        f"{speed[0]} reproduce at the settings that its authors publish, and {defaults[0]} at"
+        in readme
+    )
