@@ -249,7 +249,7 @@ def _figure_2(errors: pd.DataFrame, whole: pd.DataFrame) -> Iterator[Claim]:
         ),
         "larger matrices have lower errors": (
             "at every rate",
-            lambda t: (t.T.diff()[1:] < 0).all(),
+            lambda t: (t.T.diff().iloc[1:] < 0).all(),
         ),
         "the error ends close to zero": (
             f"at most {TOLERANCE} at the largest size and rate",

@@ -24,6 +24,14 @@ class Side(NamedTuple):
     position: np.ndarray | None  # Of each cell in column-major order, if that differs.
     spans: list[threads.Span]
 
+    def arranged(self, x: np.ndarray) -> np.ndarray:
+        """`x`, which is in column-major order, in the order of these cells."""
+        if self.position is None:
+            return np.ascontiguousarray(x, dtype=np.float64)
+        out = np.empty(len(x))
+        threads.run(kernels.gather, threads.even_spans(len(x)), x, self.position, out)
+        return out
+
 
 Sides = tuple[Side, Side]
 
@@ -104,9 +112,8 @@ class OverEntries(_Descent):
 
     def __init__(self, sides: Sides, Z: np.ndarray, rank: int, x: np.ndarray) -> None:
         super().__init__(sides, Z, rank)
-        by_row, self._nothing = np.empty_like(x), np.zeros(Z.shape)
-        threads.run(kernels.gather, threads.even_spans(len(x)), x, sides[0].position, by_row)
-        self._add_up([by_row, x])
+        self._nothing = np.zeros(Z.shape)
+        self._add_up([side.arranged(x) for side in sides])
 
     def _known(self, side: Side) -> tuple[np.ndarray, float]:
         return self._nothing[side.own], 1.0

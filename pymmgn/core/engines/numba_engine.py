@@ -1,4 +1,4 @@
-"""The tuned engine: threaded, vectorised passes that never form `J` or anything m x n."""
+"""The tuned engine: threaded, vectorised passes that never form `J`."""
 
 from functools import cached_property
 from itertools import pairwise
@@ -84,12 +84,7 @@ class NumbaJacobian:
         self.Z = padded(Z, self.lanes)
 
     def arranged(self, x: np.ndarray) -> np.ndarray:
-        position = self.engine.long_side.position
-        if position is None:
-            return np.ascontiguousarray(x, dtype=np.float64)
-        out = np.empty(len(x))
-        threads.run(kernels.gather, threads.even_spans(len(x)), x, position, out)
-        return out
+        return self.engine.long_side.arranged(x)
 
     def adjoint(self, x: np.ndarray) -> np.ndarray:
         return self._project(self.engine.long_side, None, self.arranged(x), 1.0)[0]
@@ -106,14 +101,18 @@ class NumbaJacobian:
         return OverEntries(self.engine.sides, self.Z, self.rank, x)
 
     def least_norm(self, gradient: np.ndarray, tol: float) -> np.ndarray | None:
-        data, m, Z = self.engine.data, self.engine.m, self.Z[:, : self.rank].copy()
+        data, m, Z = self.engine.data, self.engine.m, self.Z[:, : self.rank]
         if least_norm.has_short_side(data.shape, len(data), self.rank):
-            return least_norm.by_elimination(self.engine.seen, Z, self.normal, gradient, tol)
+            return least_norm.by_elimination(self.engine.seen, Z.copy(), self.normal, gradient, tol)
         if not (gaps := self._usable_gaps()):
             return None
         side = _for_projecting(gaps[1], m)
         return least_norm.over_gaps(
-            Z[:m], Z[m:], lambda e: self._project(side, e, None, 0.0)[0], gradient, tol
+            Z[:m].copy(),
+            Z[m:].copy(),
+            lambda e: self._project(side, e, None, 0.0)[0],
+            gradient,
+            tol,
         )
 
     def _usable_gaps(self) -> Sides | None:

@@ -116,7 +116,7 @@ def _fit(layout: Layout, settings: Settings, given: list[np.ndarray], start: Sta
         while start is None and rank < largest and _is_crowded(ascent.state, rank):
             rank = min(2 * rank + 2, largest)
             _check_memory(layout, rank)
-            model = model if model.coupled else Model(blocks, features)
+            model.coupled = True
             ascent = _cold_start(model, likelihood, rank, settings)
             converged = ascent.run(settings.tol, min(_CROWDED_AFTER, settings.max_iter))
         converged = converged or ascent.run(settings.tol, settings.max_iter)

@@ -69,7 +69,7 @@ class State:
 
 
 class Model:
-    """The data and their features: all that stays fixed during a fit.
+    """The data and their features: all that stays fixed during an ascent.
 
     Unless `coupled`, the bound is the plain mean-field one, whose sweeps take less time.
     """
