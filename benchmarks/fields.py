@@ -1,8 +1,9 @@
-"""Held-out log loss on twelve tables, beside the tools of the fields that they come from.
+"""Held-out log loss on sixteen tables, beside the tools of the fields that they come from.
 
 `python -m benchmarks.fields [TABLE ...]`. The tables are found under PYMMGN_DATA. PYMMGN_RSCRIPT
 names an Rscript that has mirt, if the one on the PATH does not. PYMMGN_PEER_CACHE names a folder
-in which to keep the peers' predictions. docs/accuracy.md describes the method.
+in which to keep the peers' predictions; empty it if you change a peer's settings.
+docs/accuracy.md describes the method, and credits the data.
 """
 
 import hashlib
@@ -43,7 +44,13 @@ TABLES = {
     "Fungi": ("yes-no/fungi.csv.xz", 500),
     "Polis": ("yes-no/polis-uberx.csv.xz", None),
     "Jester": ("jester5k/ratings.csv.xz", 1000),
+    "SAT12": ("yes-no/sat12.csv.xz", None),
+    "Personality": ("yes-no/epi.csv.xz", None),
+    "Flu genotypes": ("yes-no/flu-snps.csv.xz", None),
+    "Mexican deputies": ("yes-no/mexico-deputies.csv.xz", None),
 }
+# myFM still gains from draws well past 300, so a short chain would flatter us.
+MYFM_DRAWS, MYFM_BURN_IN = 1200, 200
 
 
 def load(name, seed=0):
@@ -140,7 +147,8 @@ def myfm(train, held):
     seen = np.nonzero(~np.isnan(train))
     for rank in (4, 12):
         model, table = MyFMClassifier(rank=rank, random_seed=0), shares(train)
-        options = {"n_iter": 300, "n_kept_samples": 250, "group_shapes": list(train.shape)}
+        options = {"n_iter": MYFM_DRAWS, "n_kept_samples": MYFM_DRAWS - MYFM_BURN_IN}
+        options["group_shapes"] = list(train.shape)
         model.fit(design(*seen), train[seen] > 0, callback=lambda *_: (False, None), **options)
         table[held] = model.predict_proba(design(*held))
         yield f"rank {rank}", table
