@@ -36,6 +36,11 @@ def zipped(**files):
     return file.getvalue()
 
 
+def without_bytes(value):
+    """A test's id. Packed bytes hold the time, so each worker would give them another."""
+    return "bytes" if isinstance(value, bytes) else None
+
+
 def text_of(table, **options):
     return table.to_csv(index=False, lineterminator="\n", **options)
 
@@ -209,6 +214,7 @@ def test_files_saved_by_r(tmp_path, cells):
         ("pyarrow.parquet", b"PAR1\x15"),
         ("rdata", b"RDX3\nX\n"),
     ],
+    ids=without_bytes,
 )
 def test_a_missing_extra_is_named(module, content, saved, monkeypatch):
     monkeypatch.setitem(sys.modules, module, None)
@@ -262,6 +268,7 @@ HEAD = "user,item,rating\n"
         ('[{"user": 1},\n{user: 2}]', "JSON, but line 2, column 2"),
         (zipped(**{"header.json": "{}", "U.npy": ""}), "model file"),
     ],
+    ids=without_bytes,
 )
 def test_bad_files_name_the_cause(content, message, saved):
     with pytest.raises(InputError, match=rf"table\.csv: .*{message}"):
