@@ -165,12 +165,11 @@ def _outcome(claims: Sequence[Verdicts]) -> str:
         return first, len(own), second
 
     waiting = sum(each.published.verdict == "not run" for each in claims)
-    (accurate, accuracy, by_default), (fast, speed, fast_by_default) = held(False), held(True)
+    accurate, accuracy, by_default = held(False)
     return (
         f"**{accurate} of the paper's {accuracy} claims about accuracy and its data are "
-        f"reproduced, and {fast} of its {speed} claims about speed.** That is with MMGN at the "
-        f"settings that its authors publish. At its defaults, the counts are {by_default} and "
-        f"{fast_by_default}."
+        f"reproduced**, or {by_default} with MMGN at its defaults. Its claims about speed depend "
+        "on where MMGN stops, which the paper does not say."
         + (f" {waiting} claims lack the runs for a verdict." if waiting else "")
     )
 

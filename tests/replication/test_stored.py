@@ -83,11 +83,7 @@ def test_the_readme_repeats_the_reports_counts():
     report, readme = (
         (DOCS / name).read_text("utf-8") for name in ("replication.md", "../README.md")
     )
-    accuracy, _, speed, defaults = re.findall(
+    accuracy, *_ = re.findall(
         r"^\| (?:Accuracy and data|Speed)[^|]* \| (\d+) \| (\d+) \| (\d+)", report, re.M
     )
     assert "{} reproduce, {} partly and {} not".format(*accuracy) in readme
-    assert (
-        f"{speed[0]} reproduce at the settings that its authors publish, and {defaults[0]} at"
-        in readme
-    )
