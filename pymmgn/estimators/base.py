@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from pymmgn import checks
 from pymmgn.errors import InputError, UnseenLabelWarning
 from pymmgn.estimators.sklearn_bases import BaseEstimator
-from pymmgn.estimators.state import Spec, bring_up_to_date, write_model
+from pymmgn.estimators.state import Added, Spec, bring_up_to_date, write_model
 from pymmgn.factors import principal_axes
 from pymmgn.io.infer.sources import as_observations
 from pymmgn.kernels.cells import cell_scores
@@ -59,8 +59,8 @@ class Completion(BaseEstimator):
         "n_iter_": int,
         "converged_": bool,
     }
-    # For each of those that format version 1 and its pickles lack, the value to give it.
-    _added: ClassVar[dict[str, Callable[[Any], Any]]] = {}
+    # Those that older model files and pickles lack; see `state.Added`.
+    _added: ClassVar[Added] = {}
 
     U_: np.ndarray
     V_: np.ndarray
@@ -85,6 +85,9 @@ class Completion(BaseEstimator):
     def _rank_rows(self, rows: np.ndarray) -> np.ndarray:
         """Anything that orders each row's columns as `_estimate_rows` does, or more finely."""
         return self._estimate_rows(rows)
+
+    def _assemble(self) -> None:
+        """Called once a model file's or a pickle's attributes are all in `vars(self)`."""
 
     def _check_state(self) -> None:
         """Raise ValueError if a model file's attributes do not fit together."""

@@ -6,6 +6,7 @@ from pymmgn import checks
 from pymmgn.estimators.binary import BinaryCompletion
 from pymmgn.estimators.variational import VariationalCompletion
 from pymmgn.links import make_link
+from pymmgn.methods.fitted import scores
 from pymmgn.methods.variational.layout import Layout
 from pymmgn.methods.variational.likelihood import FAMILIES
 from pymmgn.observations import Observations
@@ -122,11 +123,13 @@ class OneBitCompletion(BinaryCompletion, VariationalCompletion):
         self._keep_coding(data)
 
     def _scores(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        return self._averaged(*self._moments(rows, columns))
+        return scores.averaged(self._fitted, *scores.moments(self._fitted, rows, columns))
 
     def _rank_rows(self, rows: np.ndarray) -> np.ndarray:
-        return self._averaged(*self._moments(rows))
+        return scores.averaged(self._fitted, *scores.moments(self._fitted, rows))
 
-    def _from_score(self, score: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        probability = make_link(self.link).cdf(self._averaged(score, variance))
+    def _from_score(
+        self, columns: np.ndarray, score: np.ndarray, variance: np.ndarray
+    ) -> np.ndarray:
+        probability = make_link(self.link).cdf(scores.averaged(self._fitted, score, variance))
         return np.clip(probability, _MARGIN, 1 - _MARGIN)

@@ -4,7 +4,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from pymmgn import checks
 from pymmgn.errors import InputError
@@ -13,6 +12,7 @@ from pymmgn.estimators.sklearn_bases import ClassifierMixin
 from pymmgn.estimators.state import Spec
 from pymmgn.estimators.variational import VariationalCompletion
 from pymmgn.io.infer.sources import as_observations
+from pymmgn.methods.fitted import scores
 from pymmgn.methods.variational.layout import Layout
 from pymmgn.methods.variational.likelihood import ORDINAL
 from pymmgn.observations import Observations
@@ -108,7 +108,8 @@ class OrdinalCompletion(ClassifierMixin, VariationalCompletion):
         return self._probabilities(*self._positions(pairs))[:, self._column_order()]
 
     def _probabilities(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        return self._level_probabilities(*self._moments(rows, columns))
+        mean, variance = scores.moments(self._fitted, rows, columns)
+        return scores.level_probabilities(self._fitted, columns, mean, variance)
 
     def predict(self, pairs: Any) -> np.ndarray:
         """The likeliest level of each pair. For the mean, see `expected_rating`.
@@ -208,8 +209,7 @@ class OrdinalCompletion(ClassifierMixin, VariationalCompletion):
             )
         return data
 
-    def _from_score(self, score: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        rating = np.full(score.shape, self.levels_[0])
-        for gap, threshold in zip(np.diff(self.levels_), self.thresholds_, strict=True):
-            rating += gap * special.expit(self._averaged(score - threshold, variance))
-        return rating
+    def _from_score(
+        self, columns: np.ndarray, score: np.ndarray, variance: np.ndarray
+    ) -> np.ndarray:
+        return scores.mean_rating(self._fitted, self.levels_, columns, score, variance)

@@ -13,7 +13,7 @@ from pymmgn import checks
 from pymmgn.errors import ConvergenceWarning, InputError
 from pymmgn.estimators.base import Completion
 from pymmgn.estimators.shrinkage import check_rank, chosen
-from pymmgn.estimators.state import Spec
+from pymmgn.estimators.state import Added, Spec
 from pymmgn.io.infer.sources import as_observations
 from pymmgn.kernels.low_rank import LowRank
 from pymmgn.kernels.threads import serial_blas
@@ -96,9 +96,7 @@ class PositiveOnlyCompletion(Completion):
         "trials_": "trials 5",
         "positive_": "answers",
     }
-    _added: ClassVar[dict[str, Callable[[Any], Any]]] = {
-        "positive_": lambda model: np.ones(model.seen_.nnz, dtype=bool)
-    }
+    _added: ClassVar[Added] = {2: {"positive_": lambda old: np.ones(old.seen_.nnz, dtype=bool)}}
 
     def __init__(
         self,

@@ -1,6 +1,8 @@
 """Between a fitted estimator and the header and arrays of a model file."""
 
 import inspect
+from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,9 @@ from pymmgn.storage import PathLike, write_archive
 # one length throughout the model. A type, or a union of types, stands for a plain value, which
 # goes in the header.
 Spec = Any
+# For each format version, the attributes that it added. Each has a function that gives its value
+# for an older model, from the attributes that it has.
+Added = dict[int, dict[str, Callable[[Any], Any]]]
 
 _SIDES = {"m": "row_labels", "n": "column_labels"}
 
@@ -37,12 +42,12 @@ def write_model(model: Any, path: PathLike) -> None:
 def restore_model(kind: type, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Any:
     """Rebuild an estimator, checking every shape and index, since the kernels check none."""
     model = kind(**{name: _decode(value) for name, value in header["parameters"].items()})
-    lengths = {}
+    state, lengths = vars(model), {}
     for axis, side in _SIDES.items():
         packed = {k.partition("/")[2]: v for k, v in arrays.items() if k.startswith(f"{side}/")}
-        setattr(model, f"{side}_", labels := unpack_labels(packed))
+        state[f"{side}_"] = labels = unpack_labels(packed)
         lengths[axis] = len(labels)
-    later = _inherited(kind, "_added") if header["format_version"] == 1 else {}
+    later = _added_since(kind, header["format_version"])
     for name, spec in _specs(kind).items():
         if name in later:
             continue
@@ -50,15 +55,15 @@ def restore_model(kind: type, header: dict[str, Any], arrays: dict[str, np.ndarr
             value = _checked_array(name, arrays[name], spec.split(), lengths)
         elif not isinstance(value := _decode(header["values"][name]), spec):
             raise ValueError(f"{name} has the wrong type")
-        setattr(model, name, value)
+        state[name] = value
     rows, starts = arrays["seen/rows"], arrays["seen/starts"]
     if rows.dtype.kind != "i" or starts.dtype.kind != "i" or (np.diff(starts) < 0).any():
         raise ValueError("the observed cells are not in order")
     shape = lengths["m"], lengths["n"]
     if not min(shape):
         raise ValueError("the matrix is empty")
-    model.seen_ = sp.csc_array((np.ones(len(rows), dtype=bool), rows, starts), shape=shape)
-    model.seen_.check_format()
+    state["seen_"] = sp.csc_array((np.ones(len(rows), dtype=bool), rows, starts), shape=shape)
+    state["seen_"].check_format()
     if lengths.get("cells", len(rows)) != len(rows):
         raise ValueError("the answers do not match the observed cells")
     bring_up_to_date(model)
@@ -70,19 +75,29 @@ def bring_up_to_date(model: Any) -> None:
     for name, parameter in inspect.signature(type(model)).parameters.items():
         if not hasattr(model, name) and parameter.default is not parameter.empty:
             setattr(model, name, parameter.default)
-    if hasattr(model, "seen_"):
-        for name, default in _inherited(type(model), "_added").items():
-            if name not in vars(model):
-                setattr(model, name, default(model))
+    state = vars(model)
+    if "seen_" in state:
+        for name, default in _added_since(type(model), 1).items():
+            if name not in state:
+                state[name] = default(SimpleNamespace(**state))
+    model._assemble()
 
 
 def _specs(kind: type) -> dict[str, Spec]:
-    return _inherited(kind, "_stored")
+    return {name: spec for table in _inherited(kind, "_stored") for name, spec in table.items()}
 
 
-def _inherited(kind: type, table: str) -> dict[str, Any]:
-    ancestors = reversed(kind.__mro__)
-    return {k: v for ancestor in ancestors for k, v in vars(ancestor).get(table, {}).items()}
+def _added_since(kind: type, version: int) -> dict[str, Callable[[Any], Any]]:
+    found: dict[str, Callable[[Any], Any]] = {}
+    for table in _inherited(kind, "_added"):
+        for later in sorted(table):
+            if later > version:
+                found |= table[later]
+    return found
+
+
+def _inherited(kind: type, table: str) -> list[dict[Any, Any]]:
+    return [vars(ancestor).get(table, {}) for ancestor in reversed(kind.__mro__)]
 
 
 def _checked_array(

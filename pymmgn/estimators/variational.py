@@ -2,22 +2,26 @@
 
 import warnings
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from pymmgn import checks
 from pymmgn.errors import ConvergenceWarning, InputError
-from pymmgn.estimators.features import FeatureTable, appended, main_directions
-from pymmgn.estimators.folding import FoldingCompletion
-from pymmgn.estimators.posterior import SIDES
+from pymmgn.estimators.features import FeatureTable, Terms, main_directions
+from pymmgn.estimators.folding import (
+    FoldingCompletion,
+    feature_tables,
+    started_from_features,
+    with_feature_labels,
+)
 from pymmgn.estimators.tables import Tables
 from pymmgn.methods import neighbours
+from pymmgn.methods.fitted import scores
+from pymmgn.methods.fitted.record import Fitted
 from pymmgn.methods.variational import cluster, structure
 from pymmgn.methods.variational.fit import Fit, Settings, Start, default_tolerance, fit
-from pymmgn.methods.variational.gaussians import Gaussians
 from pymmgn.methods.variational.layout import Layout, arrange, without_weightless
-from pymmgn.methods.variational.likelihood import PROBIT
 from pymmgn.methods.variational.prior import regression
 from pymmgn.methods.variational.state import State
 from pymmgn.observations import Observations, locate
@@ -27,6 +31,22 @@ from pymmgn.progress import progress_bar
 _WARM_GROWTH = 1.5
 # A copy predicts a hidden answer but never a gap, so this share of them misleads the neighbours.
 _MOSTLY_COPIES = 0.25
+
+
+class CodedFeatures(NamedTuple):
+    """The features of one side's lines along their main `directions`, and how they were coded."""
+
+    numbers: np.ndarray
+    directions: np.ndarray
+    terms: Terms | None
+
+    @classmethod
+    def of(cls, table: FeatureTable | None, labels: Any) -> "CodedFeatures":
+        if table is None:
+            return cls(np.empty((len(labels), 0)), np.empty((0, 0)), None)
+        terms = table.terms(labels)
+        directions = main_directions(numbers := table.coded(terms, labels))
+        return cls(numbers @ directions, directions, terms)
 
 
 class VariationalCompletion(Tables, FoldingCompletion):
@@ -72,15 +92,10 @@ class VariationalCompletion(Tables, FoldingCompletion):
         -------
         self
         """
-        tables = [
-            None if frame is None else FeatureTable(frame, f"{name}_features")
-            for name, frame in zip(SIDES, (row_features, column_features), strict=True)
-        ]
+        tables = feature_tables(row_features, column_features)
         data = self._observations(X, y, sample_weight)
-        for name, table in zip(SIDES, tables, strict=True):
-            if table is not None:
-                labels: Any = appended(getattr(data, f"{name}_labels"), table.labels)
-                data = replace(data, **{f"{name}_labels": labels})
+        rows, columns = with_feature_labels([data.row_labels, data.column_labels], tables)
+        data = replace(data, row_labels=rows, column_labels=columns)
         return self._fit_whole(data, lambda data: self._fit_with(data, tables))
 
     def _observations(self, X: Any, y: Any, sample_weight: Any) -> Observations:
@@ -106,7 +121,8 @@ class VariationalCompletion(Tables, FoldingCompletion):
         tol = default_tolerance(layout) if self.tol is None else self.tol
         tol = checks.positive_number("tol", tol, or_zero=True)
         labels = data.row_labels[layout.rows], data.column_labels[layout.columns]
-        given, directions = zip(*map(self._code_features, (0, 1), tables, labels), strict=True)
+        features = list(map(CodedFeatures.of, tables, labels))
+        given = [side.numbers for side in features]
         with progress_bar(self.verbose, "Fitting", " sweeps") as bar:
 
             def on_sweep(state: State) -> None:
@@ -116,18 +132,16 @@ class VariationalCompletion(Tables, FoldingCompletion):
             settings = Settings(
                 family, max_rank, bool(self.use_pattern), tol, max_iter, rng, on_sweep
             )
-            result = fit(layout, settings, list(given), self._warm_start(data, layout, max_rank))
-        self._keep(result, layout, data)
-        for side, (found, places) in enumerate(_answered_sides(result, layout)):
-            if (table := tables[side]) is not None:
-                effects, self.featured_covariances_[side] = regression(found, given[side])
-                effects = np.vstack([effects[:1], directions[side] @ effects[1:]])
-                setattr(self, f"{SIDES[side]}_effects_", effects)
-                self._start_from_features(side, table, ~np.isin(range(data.shape[side]), places))
+            result = fit(layout, settings, given, self._warm_start(data, layout, max_rank))
         self._keep_levels(data, layout)
-        self.row_groups_, self.column_groups_ = structure.groups(data)
-        self.answer_codes_ = self._codes(data)
-        self._fit_neighbours(data, bool(self.use_neighbours) and copied < _MOSTLY_COPIES)
+        answers = data.to_sparse(self._codes(data))
+        fitted = Fitted.of(result, layout, family, answers, structure.groups(data))
+        fitted = _with_effects(fitted, result, layout, data, tables, features)
+        wanted = bool(self.use_neighbours) and copied < _MOSTLY_COPIES
+        local = not isinstance(data, cluster.ClusterObservations)
+        if wanted and local and neighbours.affordable(data.shape, len(data)):
+            fitted = scores.with_neighbours(fitted, without_weightless(data).weights)
+        self._keep(fitted, result)
         if not result.converged:
             warnings.warn(
                 f"{type(self).__name__} stopped at its limit of {max_iter} sweeps while the bound "
@@ -149,62 +163,38 @@ class VariationalCompletion(Tables, FoldingCompletion):
             or not np.array_equal(np.asarray(layout.levels), np.asarray(self._levels()))
         ):
             return None
-        return Start(self._side(0, rows), self._side(1, columns), self.thresholds_)
+        fitted = self._fitted
+        return Start(fitted.rows.at(rows), fitted.columns.at(columns), fitted.thresholds)
 
-    def _keep(self, result: Fit, layout: Layout, data: Observations) -> None:
-        self.row_labels_, self.column_labels_ = data.row_labels, data.column_labels
-        means, covs = self.unseen_means_, self.unseen_covariances_ = result.unseen.arrays[:2]
-        self.featured_covariances_ = covs.copy()
-        self.row_effects_, self.column_effects_ = means[:1], means[1:]
-        for side, (found, places) in enumerate(_answered_sides(result, layout)):
-            count = data.shape[side]
-            self._set_side(
-                side,
-                _spread(found.means, places, count, means[side]),
-                _spread(found.covs, places, count, covs[side]),
-            )
-        self.prior_trend_, pulls, self.prior_counts_, self.prior_precision_ = result.row_prior
-        self.prior_pulls_ = _spread(pulls, layout.columns, data.shape[1], 0)
-        self.thresholds_, self.absorbed_variance_ = result.thresholds, result.absorbed_variance
-        self.exact_average_, self.shift_ = True, 0.0
-        self.offset_deviance_, self.explained_deviance_ = (
-            float(result.explained[0]),
-            result.explained[1:],
-        )
+    def _keep(self, fitted: Fitted, result: Fit) -> None:
+        self._hold(fitted)
+        self.offset_deviance_ = float(result.explained[0])
+        self.explained_deviance_ = result.explained[1:]
         self.history_, self.converged_ = result.history, result.converged
         self.rank_, self.n_iter_ = self.U_.shape[1], len(result.history)
 
-    def _code_features(
-        self, side: int, table: FeatureTable | None, labels: Any
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The features of those labels along their main directions, and the directions."""
-        if table is None:
-            setattr(self, f"{SIDES[side]}_terms_", None)
-            return np.empty((len(labels), 0)), np.empty((0, 0))
-        setattr(self, f"{SIDES[side]}_terms_", terms := table.terms(labels))
-        directions = main_directions(numbers := table.coded(terms, labels))
-        return numbers @ directions, directions
 
-    def _fit_neighbours(self, data: Observations, wanted: bool) -> None:
-        found, local = neighbours.OFF, not isinstance(data, cluster.ClusterObservations)
-        if wanted and local and neighbours.affordable(data.shape, len(data)):
-            data = without_weightless(data)
-            answers = data.to_sparse(self._codes(data))
-            moments = self._posterior().at_cells(data.rows, data.columns, self.absorbed_variance_)
-            probit = self._family() == PROBIT
-            found = neighbours.fit(answers, *moments, self.thresholds_, probit, data.weights)
-        for name, array in found._asdict().items():
-            setattr(self, f"neighbour_{name}_", array)
-
-
-def _answered_sides(result: Fit, layout: Layout) -> list[tuple[Gaussians, np.ndarray]]:
-    return [(result.rows, layout.rows), (result.columns, layout.columns)]
-
-
-def _spread(values: np.ndarray, positions: np.ndarray, count: int, filler: Any) -> np.ndarray:
-    """`values` at those positions among `count` rows, and `filler` in the rest."""
-    if len(positions) == count:
-        return values
-    full = np.empty((count, values.shape[1]), dtype=values.dtype)
-    full[:], full[positions] = filler, values
-    return full
+def _with_effects(
+    fitted: Fitted,
+    result: Fit,
+    layout: Layout,
+    data: Observations,
+    tables: list[FeatureTable | None],
+    features: list[CodedFeatures],
+) -> Fitted:
+    """With the regression of each side on its features, and the lines that they alone predict."""
+    for which, (found, places) in enumerate(result.answered(layout)):
+        if (table := tables[which]) is None:
+            continue
+        numbers, directions, terms = features[which]
+        effects, covariance = regression(found, numbers)
+        side = replace(
+            fitted.side(which),
+            terms=terms,
+            effects=np.vstack([effects[:1], directions @ effects[1:]]),
+            featured_covariance=covariance.astype(np.float32),
+        )
+        labels = (data.row_labels, data.column_labels)[which]
+        blank = ~np.isin(range(len(labels)), places)
+        fitted = fitted.with_side(which, started_from_features(side, table, labels, blank))
+    return fitted

@@ -6,6 +6,7 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import pymmgn
@@ -29,6 +30,29 @@ def test_a_file_of_every_version_opens_whole(version, name):
     for key, array in storage.read_archive(path)[1].items():
         if "/" not in key:
             np.testing.assert_array_equal(getattr(model, key), array)
+
+
+@pytest.mark.filterwarnings("ignore::pymmgn.errors.UnseenLabelWarning")
+@pytest.mark.parametrize("name", ["tall", "groups", "wide"])
+@pytest.mark.parametrize("form", ["file", "pickle"])
+def test_version_2_keeps_its_corrections_features_and_groups(name, form, tmp_path):
+    folder = STORED / "v2-corrected"
+    expected = json.loads((folder / "expected.json").read_text())[name]
+    if form == "file":
+        model = pymmgn.load(folder / f"{name}.pymmgn")
+    elif int(pd.__version__.split(".")[0]) < 3:
+        pytest.skip("pickled with pandas 3")
+    else:
+        model = pickle.loads((folder / "models.pickle").read_bytes())[name]
+    for key, array in storage.read_archive(folder / f"{name}.pymmgn")[1].items():
+        if "/" not in key:
+            np.testing.assert_array_equal(getattr(model, key), array)
+    model.save(tmp_path / "model")
+    for same in (model, pymmgn.load(tmp_path / "model"), pickle.loads(pickle.dumps(model))):
+        # The correction for neighbours is summed in single precision.
+        np.testing.assert_allclose(same.estimate(expected["pairs"]), expected["estimate"], 1e-5)
+        ends = same.predict_interval(expected["pairs"], 0.8)
+        np.testing.assert_allclose(ends, expected["interval"], 1e-5)
 
 
 def altered(tmp_path, changes):

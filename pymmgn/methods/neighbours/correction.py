@@ -67,10 +67,14 @@ def fit(
 
     `answers` holds levels counted from 1. `mean` and `variance` are the posterior moments of the
     score at each stored cell, in order, and `weights` those that the cells had in the fit.
+    `thresholds` has a row for each column, or one for all.
     """
-    cells, cuts = answers.tocoo(), np.concatenate([[-np.inf], thresholds, [np.inf]])
+    cells = answers.tocoo()
+    cuts = np.broadcast_to(thresholds, (answers.shape[1], thresholds.shape[-1]))
+    cuts = np.pad(cuts, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
     weights = np.ones(cells.nnz) if weights is None else weights
-    forecast = Forecast(cuts[cells.data - 1], cuts[cells.data], mean, variance, probit)
+    lower, upper = cuts[cells.col, cells.data - 1], cuts[cells.col, cells.data]
+    forecast = Forecast(lower, upper, mean, variance, probit)
     forecast = forecast.without_own_answer(weights)
     weights = weights * weights.sum() / (weights @ weights)  # They add up to the effective count.
 

@@ -71,6 +71,10 @@ class Fit:
     history: np.ndarray
     converged: bool
 
+    def answered(self, layout: Layout) -> list[tuple[Gaussians, np.ndarray]]:
+        """The rows and their positions in the user's table, and then the columns and theirs."""
+        return [(self.rows, layout.rows), (self.columns, layout.columns)]
+
 
 def default_tolerance(layout: Layout) -> float:
     return float(np.clip(2e-4 * np.sqrt(layout.blocks.row_counts.sum() / 1e6), 1e-5, 2e-4))

@@ -1,0 +1,150 @@
+"""The parts of the fitted record under their public names, which model files and pickles use too.
+
+To store something more, give the record a field, and name it in `Attributes`, in `STORED`, in
+`ADDED` under the format version that brings it, and in `assembled`.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from pymmgn.estimators.state import Added, Spec
+from pymmgn.methods.fitted.record import Fitted, Side
+from pymmgn.methods.neighbours import OFF, Neighbours
+from pymmgn.methods.variational.foldin import RowPrior
+
+STORED: dict[str, Spec] = {
+    "row_means_": "m size",
+    "row_covariances_": "m packed",
+    "column_means_": "n size",
+    "column_covariances_": "n packed",
+    "unseen_means_": "2 size",
+    "unseen_covariances_": "2 packed",
+    "prior_trend_": "2 size",
+    "prior_pulls_": "n size",
+    "prior_counts_": "2",
+    "prior_precision_": "size size",
+    "thresholds_": "thresholds",
+    "answer_codes_": "cells",
+    "row_groups_": "m",
+    "column_groups_": "n",
+    "absorbed_variance_": float,
+    "exact_average_": bool,
+    "shift_": float,
+    "row_terms_": tuple | None,
+    "row_effects_": "row_terms size",
+    "column_terms_": tuple | None,
+    "column_effects_": "column_terms size",
+    "featured_covariances_": "2 packed",
+    "neighbour_weights_": "terms",
+    "neighbour_answers_": "fitted_m fitted_n",
+    "neighbour_slopes_": "fitted_m fitted_n",
+    "neighbour_curvatures_": "fitted_m fitted_n",
+}
+ADDED: Added = {
+    2: {
+        "answer_codes_": lambda old: np.zeros(old.seen_.nnz, np.int8),
+        "row_groups_": lambda old: np.full(len(old.row_labels_), -1, np.int32),
+        "column_groups_": lambda old: np.full(len(old.column_labels_), -1, np.int32),
+        "absorbed_variance_": lambda _: 0.0,
+        "exact_average_": lambda _: False,
+        "shift_": lambda _: 0.0,
+        "row_terms_": lambda _: None,
+        "row_effects_": lambda old: old.unseen_means_[:1],
+        "column_terms_": lambda _: None,
+        "column_effects_": lambda old: old.unseen_means_[1:],
+        "featured_covariances_": lambda old: old.unseen_covariances_,
+        "neighbour_weights_": lambda _: OFF.weights,
+        "neighbour_answers_": lambda _: OFF.answers,
+        "neighbour_slopes_": lambda _: OFF.slopes,
+        "neighbour_curvatures_": lambda _: OFF.curvatures,
+    },
+}
+
+
+def _part(path: str) -> Any:
+    """An attribute that is the record's field at this dotted path."""
+
+    def write(model: Any, value: Any) -> None:
+        model._fitted = _replaced(model._fitted, path, value)
+
+    return property(attrgetter(f"_fitted.{path}"), write, doc="")
+
+
+def _of_both_sides(field: str) -> Any:
+    """An attribute that holds the rows' value of this field, and then the columns'."""
+    both = attrgetter(f"_fitted.rows.{field}", f"_fitted.columns.{field}")
+    return property(lambda model: np.stack(both(model)), doc="")
+
+
+def _replaced(record: Any, path: str, value: Any) -> Any:
+    field, _, rest = path.partition(".")
+    change = {field: _replaced(getattr(record, field), rest, value) if rest else value}
+    return replace(record, **change) if hasattr(record, "__dict__") else record._replace(**change)
+
+
+class Attributes:
+    """For an estimator that holds a record in `_fitted`."""
+
+    seen_: Any = _part("seen")
+    answer_codes_ = _part("codes")
+    thresholds_ = _part("thresholds")
+    absorbed_variance_ = _part("absorbed_variance")
+    exact_average_ = _part("exact_average")
+    shift_ = _part("shift")
+    row_means_ = _part("rows.means")
+    row_covariances_ = _part("rows.covariances")
+    row_groups_ = _part("rows.groups")
+    row_terms_ = _part("rows.terms")
+    row_effects_ = _part("rows.effects")
+    column_means_ = _part("columns.means")
+    column_covariances_ = _part("columns.covariances")
+    column_groups_ = _part("columns.groups")
+    column_terms_ = _part("columns.terms")
+    column_effects_ = _part("columns.effects")
+    unseen_means_ = _of_both_sides("unseen_mean")
+    unseen_covariances_ = _of_both_sides("unseen_covariance")
+    featured_covariances_ = _of_both_sides("featured_covariance")
+    prior_trend_ = _part("row_prior.trend")
+    prior_pulls_ = _part("row_prior.pulls")
+    prior_counts_ = _part("row_prior.counts")
+    prior_precision_ = _part("row_prior.precision")
+    neighbour_weights_ = _part("neighbours.weights")
+    neighbour_answers_ = _part("neighbours.answers")
+    neighbour_slopes_ = _part("neighbours.slopes")
+    neighbour_curvatures_ = _part("neighbours.curvatures")
+
+
+def assembled(take: Callable[[str], Any], family: int) -> Fitted:
+    """The record, from a function that gives each of its attributes once, by name."""
+    means, covariances = take("unseen_means_"), take("unseen_covariances_")
+    featured = take("featured_covariances_")
+    rows, columns = (
+        Side(
+            means=take(f"{name}_means_"),
+            covariances=take(f"{name}_covariances_"),
+            groups=take(f"{name}_groups_"),
+            unseen_mean=means[which],
+            unseen_covariance=covariances[which],
+            terms=take(f"{name}_terms_"),
+            effects=take(f"{name}_effects_"),
+            featured_covariance=featured[which],
+        )
+        for which, name in enumerate(("row", "column"))
+    )
+    return Fitted(
+        rows=rows,
+        columns=columns,
+        family=family,
+        thresholds=take("thresholds_"),
+        row_prior=RowPrior(*(take(f"prior_{field}_") for field in RowPrior._fields)),
+        seen=take("seen_"),
+        codes=take("answer_codes_"),
+        absorbed_variance=take("absorbed_variance_"),
+        exact_average=take("exact_average_"),
+        shift=take("shift_"),
+        neighbours=Neighbours(*(take(f"neighbour_{field}_") for field in Neighbours._fields)),
+    )

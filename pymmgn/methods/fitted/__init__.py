@@ -1,0 +1,5 @@
+"""The fitted one-bit or ordinal model as one record, and what can be done with it.
+
+`record` defines it. `scores` predicts from it, `folding` adds answers to it, and `drawing` draws
+completed tables. They all take positions, where -1 stands for a label that the fit did not have.
+"""

@@ -1,0 +1,182 @@
+"""All that a fitted one-bit or ordinal model knows, apart from its labels."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import scipy.sparse as sp
+
+from pymmgn.methods.neighbours import OFF, Neighbours
+from pymmgn.methods.variational.fit import Fit
+from pymmgn.methods.variational.foldin import RowPrior
+from pymmgn.methods.variational.layout import Layout
+from pymmgn.methods.variational.likelihood import PROBIT, Likelihood
+from pymmgn.methods.variational.predict import Posterior
+
+ROWS, COLUMNS = 0, 1
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """The rows, or the columns: a normal distribution over `(offset, factors)` for each line.
+
+    Covariances are packed. `groups` numbers the groups that share no answer, with -1 for none.
+    A line about which nothing is known has the `unseen` distribution. One that is known by its
+    features, coded as `terms` says, has the mean `effects[0] + features @ effects[1:]` and the
+    `featured_covariance`.
+    """
+
+    means: np.ndarray
+    covariances: np.ndarray
+    groups: np.ndarray
+    unseen_mean: np.ndarray
+    unseen_covariance: np.ndarray
+    terms: tuple | None
+    effects: np.ndarray
+    featured_covariance: np.ndarray
+
+    @classmethod
+    def blank(cls, groups: np.ndarray, mean: np.ndarray, covariance: np.ndarray) -> Self:
+        """Lines that all have this distribution."""
+        means, covariances = (np.tile(each, (len(groups), 1)) for each in (mean, covariance))
+        return cls(means, covariances, groups, mean, covariance, None, mean[None], covariance)
+
+    def __len__(self) -> int:
+        return len(self.means)
+
+    def at(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Copies of the means and covariances of those lines."""
+        means, covariances = self.means[positions], self.covariances[positions]
+        means[positions < 0] = self.unseen_mean
+        covariances[positions < 0] = self.unseen_covariance
+        return means, covariances
+
+    def take(self, positions: np.ndarray) -> Self:
+        """A side made of those lines."""
+        means, covariances = self.at(positions)
+        groups = np.where(positions < 0, np.int32(-1), self.groups[positions])
+        return replace(self, means=means, covariances=covariances, groups=groups)
+
+    def with_lines(self, chosen: np.ndarray, means: np.ndarray, covariances: np.ndarray) -> Self:
+        """The same, but for the distributions of the `chosen` lines."""
+        side = replace(self, means=self.means.copy(), covariances=self.covariances.copy())
+        side.means[chosen], side.covariances[chosen] = means, covariances
+        return side
+
+    def with_features(self, chosen: np.ndarray, features: np.ndarray) -> Self:
+        """Give the `chosen` lines what their coded features predict."""
+        means = self.effects[0] + features @ self.effects[1:]
+        return self.with_lines(chosen, means, self.featured_covariance)
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """No array is ever changed in place, so records can share them.
+
+    `codes` holds the level of each cell of `seen`, counted from 1. It is 0 if the answer had no
+    weight, or is not known. A model from a cluster has no cells at all. `shift` is added to every
+    score. Only a model from format version 1 lacks the `exact_average` of the link.
+    """
+
+    rows: Side
+    columns: Side
+    family: int
+    thresholds: np.ndarray
+    row_prior: RowPrior
+    seen: sp.csc_array
+    codes: np.ndarray
+    absorbed_variance: float
+    exact_average: bool = True
+    shift: float = 0.0
+    neighbours: Neighbours = OFF
+
+    @classmethod
+    def of(
+        cls,
+        result: Fit,
+        layout: Layout,
+        family: int,
+        answers: sp.csc_array,
+        groups: tuple[np.ndarray, np.ndarray],
+    ) -> Self:
+        """The record of a fit. `answers` holds the `codes`, zeros included."""
+        sides = []
+        for which, (found, places) in enumerate(result.answered(layout)):
+            side = Side.blank(groups[which], result.unseen.means[which], result.unseen.covs[which])
+            side.means[places], side.covariances[places] = found.means, found.covs
+            sides.append(side)
+        pulls = np.zeros((answers.shape[1], result.columns.size), result.row_prior.pulls.dtype)
+        pulls[layout.columns] = result.row_prior.pulls
+        marks = np.ones(answers.nnz, dtype=bool)
+        return cls(
+            sides[ROWS],
+            sides[COLUMNS],
+            family,
+            result.thresholds,
+            result.row_prior._replace(pulls=pulls),
+            sp.csc_array((marks, answers.indices, answers.indptr), answers.shape),
+            answers.data,
+            result.absorbed_variance,
+        )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.rows), len(self.columns)
+
+    @property
+    def probit(self) -> bool:
+        return self.family == PROBIT
+
+    @property
+    def answers(self) -> sp.csc_array:
+        """The answers that are known, as their levels counted from 1."""
+        known = sp.csc_array((self.codes, self.seen.indices, self.seen.indptr), self.seen.shape)
+        if not self.codes.all():
+            known = known.copy()
+            known.eliminate_zeros()
+        return known
+
+    @property
+    def posterior(self) -> Posterior:
+        rows, columns = self.rows, self.columns
+        return Posterior(
+            rows.means,
+            rows.covariances,
+            columns.means,
+            columns.covariances,
+            np.stack([rows.unseen_mean, columns.unseen_mean]),
+            np.stack([rows.unseen_covariance, columns.unseen_covariance]),
+        )
+
+    def side(self, which: int) -> Side:
+        return self.rows if which == ROWS else self.columns
+
+    def with_side(self, which: int, side: Side) -> Self:
+        return replace(self, rows=side) if which == ROWS else replace(self, columns=side)
+
+    # Nothing else reads `thresholds`: these two say which apply to a cell.
+
+    def thresholds_at(self, columns: np.ndarray) -> np.ndarray:
+        """The thresholds of cells in those columns, along a new last axis. It may be a view."""
+        return np.broadcast_to(self.thresholds, (*columns.shape, len(self.thresholds)))
+
+    def likelihood_at(self, columns: np.ndarray) -> Likelihood:
+        """What the sweep's kernels need, for a block of answers in those columns."""
+        return Likelihood(self.family, np.empty(0), self.thresholds)
+
+    def check(self, levels: int) -> None:
+        """Raise ValueError unless the parts fit together, and have this many levels."""
+        size = self.rows.means.shape[1]
+        if (
+            self.rows.covariances.shape[1] != size * (size + 1) // 2
+            or len(self.thresholds) != levels - 1
+        ):
+            raise ValueError("the posterior does not fit the rank or the levels")
+        if self.codes.dtype != np.int8 or ((self.codes < 0) | (self.codes > levels)).any():
+            raise ValueError("an answer is not one of the levels")
+        for side in (self.rows, self.columns):
+            terms = side.terms or ()
+            kinds = {tuple(map(type, term)) for term in terms} - {(str, str, float, float)}
+            if kinds or len(side.effects) != len(terms) + 1:
+                raise ValueError("the features do not fit their effects")
+        self.neighbours.check(self.shape)

@@ -1,0 +1,115 @@
+"""Predicting: the normal distribution of a cell's score, and the answers that follow from it."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import optimize, special
+
+from pymmgn.methods import neighbours
+from pymmgn.methods.fitted.record import Fitted
+from pymmgn.methods.variational.average import predictive_score, rough_score
+
+_LARGEST_SHIFT = 15.0
+# Averaging is undone to first order in the variance, which holds to about here.
+_MOST_GIVEN_BACK = 1.0
+
+
+def moments(
+    fitted: Fitted, rows: np.ndarray, columns: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and variance of the score at those cells, or in every column of those rows."""
+    posterior = fitted.posterior
+    if columns is None:
+        mean, variance = posterior.at_rows(rows, fitted.absorbed_variance)
+        rows, columns = rows[:, None], np.arange(mean.shape[1])
+    else:
+        mean, variance = posterior.at_cells(rows, columns, fitted.absorbed_variance)
+    if (unrelated := apart(fitted, rows, columns)).any():
+        i, j = (side[unrelated] for side in np.broadcast_arrays(rows, columns))
+        mean[unrelated] = fitted.rows.means[i, 0].astype(np.float64) + fitted.columns.means[j, 0]
+        variance[unrelated] = posterior.at_cells(i, np.full(len(j), -1))[1]
+    if len(fitted.neighbours.weights):
+        mean = neighbours.corrected(
+            fitted.neighbours, fitted.answers, rows, columns, mean, variance, fitted.probit
+        )
+    return mean + fitted.shift, variance
+
+
+def apart(fitted: Fitted, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Which cells join two groups that share no answer, and whose factors are unrelated."""
+    if fitted.columns.groups.max() < 1:
+        return np.zeros(1, dtype=bool)
+    own = np.where(rows < 0, -1, fitted.rows.groups[rows])
+    other = np.where(columns < 0, -1, fitted.columns.groups[columns])
+    return (own != other) & (own >= 0) & (other >= 0)
+
+
+def averaged(fitted: Fitted, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """The score whose link is the mean of the link over a normal score."""
+    average = predictive_score if fitted.exact_average else rough_score
+    return average(fitted.family, mean, variance)
+
+
+def level_probabilities(
+    fitted: Fitted, columns: np.ndarray, mean: np.ndarray, variance: np.ndarray
+) -> np.ndarray:
+    """The probability of each level, for cells in those columns whose scores have these moments."""
+    z = averaged(fitted, fitted.thresholds_at(columns) - mean[:, None], variance[:, None])
+    if fitted.probit:
+        return special.ndtr(np.hstack([z, -z]))
+    z = np.pad(z, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
+    # F(b) - F(a) as a product, which keeps its digits in both tails.
+    return special.expit(z[:, 1:]) * special.expit(-z[:, :-1]) * -np.expm1(-np.diff(z))
+
+
+def mean_rating(
+    fitted: Fitted, levels: np.ndarray, columns: np.ndarray, mean: np.ndarray, variance: np.ndarray
+) -> np.ndarray:
+    """The mean answer, if the levels have these values. The last three arrays broadcast."""
+    rating = np.full(mean.shape, levels[0])
+    thresholds = np.moveaxis(fitted.thresholds_at(columns), -1, 0)
+    for gap, threshold in zip(np.diff(levels), thresholds, strict=True):
+        rating += gap * special.expit(averaged(fitted, mean - threshold, variance))
+    return rating
+
+
+def interval(
+    fitted: Fitted, rows: np.ndarray, columns: np.ndarray, level: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """N x 2 ends of the scores' central intervals, and the variance to average them over."""
+    reach = special.ndtri((1 + level) / 2)
+    mean, variance = moments(fitted, rows, columns)
+    # What the fit took for the link's noise is part of the true score: give it back.
+    back = min(fitted.absorbed_variance, _MOST_GIVEN_BACK)
+    ends = mean[:, None] + np.outer(np.sqrt(variance + back), [-reach, reach])
+    return ends, np.full_like(ends, -back)
+
+
+def recalibrated(
+    fitted: Fitted,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    codes: np.ndarray,
+    weights: np.ndarray | None,
+) -> Fitted:
+    """With the likeliest shift given these answers, under a standard normal prior."""
+    mean, variance = moments(replace(fitted, shift=0.0), rows, columns)
+    given = np.arange(len(codes)), codes - 1
+
+    def loss(shift: float) -> float:
+        chances = level_probabilities(fitted, columns, mean + shift, variance)[given]
+        logs = np.log(np.maximum(chances, 1e-300))
+        return shift**2 / 2 - np.sum(logs if weights is None else weights * logs)
+
+    best = optimize.minimize_scalar(loss, bounds=(-_LARGEST_SHIFT, _LARGEST_SHIFT))
+    return replace(fitted, shift=float(best.x))
+
+
+def with_neighbours(fitted: Fitted, weights: np.ndarray | None) -> Fitted:
+    """With the correction for neighbours, if it helps. `weights` are those of the `answers`."""
+    answers = fitted.answers
+    rows, columns = answers.tocoo().coords
+    mean, variance = fitted.posterior.at_cells(rows, columns, fitted.absorbed_variance)
+    thresholds = fitted.thresholds_at(np.arange(fitted.shape[1]))
+    found = neighbours.fit(answers, mean, variance, thresholds, fitted.probit, weights)
+    return replace(fitted, neighbours=found)
