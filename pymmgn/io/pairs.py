@@ -38,7 +38,7 @@ def read_pairs(
     """
     with naming(source):
         reading = Options(delimiter=delimiter, encoding=encoding, comments=comments, member=member)
-        found = side_table(source, reading)
+        found = side_table(source, reading, names=True)
         table: Table
         if isinstance(found, TextTable):
             filled = (found.words != "")[found.codes].sum(axis=1)

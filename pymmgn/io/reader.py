@@ -171,12 +171,15 @@ def _key(key: Any) -> Any:
     return tuple(answers[0] if len(answers) == 1 else answers)
 
 
-def side_table(source: Any, options: Options | None = None) -> Any:
-    """What a file holds, with no header found: a `TextTable`, a frame or a matrix."""
+def side_table(source: Any, options: Options | None = None, names: bool = False) -> Any:
+    """What a file holds, with no header found: a `TextTable`, a frame or a matrix.
+
+    With `names`, value labels stand in place of their codes.
+    """
     options = options or Options()
-    found = formats.open_source(source, options.member)
+    found = formats.open_source(source, options)
     if not isinstance(found, bytes):
-        return found.data
+        return found.by_names() if names else found.data
     content = as_utf8(found, options.encoding)[0]
     return split(content, sniff(content, options.delimiter, options.comments), options.comments)[0]
 
@@ -209,13 +212,13 @@ class _File:
 
     def read(self, options: Options) -> Observations:
         source = self.source if self.content is None else io.BytesIO(self.content)
-        named = [*options.named, *[options.threshold] * (options.threshold is not None)]
-        found = formats.open_source(source, options.member, named)
+        found = formats.open_source(source, options)
         if isinstance(found, bytes):
             found, notes = as_utf8(found, options.encoding)
             data = _noted(_from_text(found, options), *notes)
         else:
-            data = _noted(_from_loaded(found, options), f"Format: {found.format}", *found.notes)
+            data = found.with_names(_from_loaded(found, options))
+            data = _noted(data, f"Format: {found.format}", *found.notes)
         return reviewed(as_kind(data, options), options)
 
 

@@ -80,7 +80,9 @@ def factorize(labels: Any) -> tuple[np.ndarray, pd.Index]:
     try:
         codes, distinct = pd.factorize(labels)
     except TypeError as error:
-        raise InputError(f"Each entry must be a single number or text ({error}).") from None
+        raise InputError(
+            "Each entry must be a single number or text, not a list or record."
+        ) from error
     if isinstance(distinct.dtype, pd.CategoricalDtype):
         distinct = distinct.astype(distinct.dtype.categories.dtype)
     if distinct.dtype == np.float16:

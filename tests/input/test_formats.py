@@ -88,7 +88,7 @@ def test_value_labels_say_which_code_is_a_yes(name, tmp_path, cells):
     labels = {1: "2. No", 2: "1. Yes", 8: "Don't know", 9: "Refused"}
     path = write_labelled(tmp_path / name, {1: 2, 0: 1, np.nan: 8}, labels)
     assert cells(read(path)) == CELLS
-    assert any("Missing, as the file says: 8" in note for note in read(path).notes)
+    assert any("labels say that there is no answer: 8" in note for note in read(path).notes)
     assert cells(read(path, yes=2, no=1)) == cells(read(path, yes="Yes", no="No")) == CELLS
     assert len(read(path, yes=2, no=[1, 8])) == WIDE.size
 

@@ -5,17 +5,19 @@ import os
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 from pymmgn.errors import InputError, PymmgnError
 from pymmgn.io.formats import arrays, excel, json_tables, labelled, parquet, r_data
-from pymmgn.io.formats.source import Loaded, Source
+from pymmgn.io.formats.source import Damaged, Loaded, Source
 from pymmgn.io.formats.unpacking import archive_kind, unpack
+from pymmgn.io.infer.options import Options
 
 __all__ = ["Loaded", "open_source"]
 
 _AS_CSV = "save the table as CSV"
+_AGAIN = "Save the table again by itself, or as CSV."
 _REFUSED = {
     rb"\xd0\xcf\x11\xe0": "an old Excel file (.xls), or an encrypted one; save it as .xlsx or CSV",
     rb"\x89HDF": f"an HDF5 file; {_AS_CSV} or Parquet",
@@ -49,17 +51,14 @@ _SIGNATURES: list[tuple[bytes, str, _Reader]] = [
 ]
 
 
-def open_source(source: Any, member: str | None = None, named: Iterable = ()) -> Loaded | bytes:
-    """What a path, "-" or an open file holds; its unpacked bytes if it is plain text.
-
-    `named` are the values that the user called a yes or a no, or the threshold.
-    """
+def open_source(source: Any, options: Options) -> Loaded | bytes:
+    """What a path, "-" or an open file holds; its unpacked bytes if it is plain text."""
     if isinstance(source, str | os.PathLike) and (folder := parquet.dataset_folder(source)):
         return _guarded("Parquet", parquet.read_folder, folder)
-    content, packed, member = unpack(source, member)
+    content, packed, member = unpack(source, options.member)
     if (found := _recognise(content)) is None:
         return content
-    return _guarded(*found, Source(content, packed, member, tuple(named)))
+    return _guarded(*found, Source(content, packed, member, options))
 
 
 def _recognise(content: bytes) -> tuple[str, _Reader] | None:
@@ -87,8 +86,11 @@ def _guarded(name: str, reader: Callable[[Any], Loaded], source: Any) -> Loaded:
             return reader(source)
     except PymmgnError:
         raise
-    except Exception as error:  # No library tells a broken file from one that is beyond it.
+    except Damaged as reason:
+        raise InputError(f"This {name} file is cut off or damaged: {reason}. {_AGAIN}") from None
+    except Exception as error:
+        # No library tells a broken file from one that is beyond it, and their words are for
+        # programmers, who find them as the cause.
         raise InputError(
-            f"This {name} file is cut off, or holds something that pymmgn cannot read "
-            f"({error or type(error).__name__}). Save the table again by itself, or as CSV."
-        ) from None
+            f"This {name} file is cut off, or holds something that pymmgn cannot read. {_AGAIN}"
+        ) from error

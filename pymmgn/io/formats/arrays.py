@@ -13,7 +13,7 @@ from numpy.lib import format as npy
 
 from pymmgn import checks
 from pymmgn.errors import InputError
-from pymmgn.io.formats.source import Loaded, Source, choose_variable
+from pymmgn.io.formats.source import Damaged, Loaded, Source, choose_variable
 
 
 def _array(stream: Any, size: int) -> np.ndarray:
@@ -22,7 +22,7 @@ def _array(stream: Any, size: int) -> np.ndarray:
     if dtype.hasobject:
         raise InputError("The array holds pickled objects, which pymmgn never opens.")
     if math.prod(shape) * dtype.itemsize > size:
-        raise ValueError(f"its declared shape, {shape}, is more than it holds")
+        raise Damaged(f"its declared shape, {shape}, is more than it holds")
     stream.seek(0)
     return npy.read_array(stream, allow_pickle=False)
 
@@ -80,14 +80,17 @@ def read_matrix_market(source: Source) -> Loaded:
     if b"+" in content:
         content = re.sub(rb"(?<=\s)\+", b"", content)
     if b"\0" in content:
-        raise ValueError("it holds a NUL byte")
+        raise Damaged("it holds a NUL byte")
     m, n, entries, form, field, _ = mminfo(io.BytesIO(content))
     source.check_sides((m, n))
     if entries > len(content) or not m * n:
-        raise ValueError(
-            f"its declared shape, {m} x {n} with {entries} entries, is not what it has"
-        )
+        raise Damaged(f"its declared shape, {m} x {n} with {entries} entries, is not what it has")
     if field == "complex":
         raise InputError("The matrix is complex; the values must be real.")
     checks.memory(32 * entries, "Reading this file", "Use a part of it.")
-    return Loaded(mmread(io.BytesIO(content)), f"MatrixMarket, {form}", 1)
+    try:
+        return Loaded(mmread(io.BytesIO(content)), f"MatrixMarket, {form}", 1)
+    except (ValueError, OverflowError) as error:
+        if line := re.match(r"Line (\d+)", str(error)):
+            raise Damaged(f"line {line[1]} does not fit the declared shape and type") from None
+        raise

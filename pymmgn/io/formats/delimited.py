@@ -87,8 +87,9 @@ def split(
         try:
             rows.extend(islice(reader, batch))
         except csv.Error as error:
+            why = ", as one is over the field limit" if "field limit" in str(error) else ""
             raise InputError(
-                f"Line {_first_lines(rows, first)[-1]} cannot be split into fields ({error}). "
+                f"Line {_first_lines(rows, first)[-1]} cannot be split into fields{why}. "
                 "Check that each of its quotes is closed, and doubled within a quoted field."
             ) from None
         if not rows:

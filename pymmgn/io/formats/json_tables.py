@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pymmgn.errors import InputError
+from pymmgn.io.formats.json_records import as_frame, cell, holds_rows, records_in_cells
 from pymmgn.io.formats.source import Loaded, Source
 from pymmgn.io.formats.unpacking import choose_member
 from pymmgn.io.infer.options import shown
@@ -25,29 +26,62 @@ def is_json(head: bytes) -> bool:
 def read_json(source: Source) -> Loaded:
     values = list(_values(source.content.decode(json.detect_encoding(source.content))))
     if len(values) > 1:
-        return Loaded(_from_list(values, source), "JSON Lines", 1)
+        return _from_list(values, "JSON Lines", source)
     value, name = values[0], "JSON"
     if isinstance(value, list):
-        return Loaded(_from_list(value, source), name, 1)
+        return _from_list(value, name, source)
     if {"columns", "data"} <= value.keys():
-        return Loaded(pd.DataFrame(value["data"], value.get("index"), value["columns"]), name)
-    tables = [key for key, inner in value.items() if _holds_rows(inner)]
-    if source.member is not None or 0 < len(tables) < max(len(value), 2):
+        rows = [list(map(cell, row)) if isinstance(row, list) else row for row in value["data"]]
+        return Loaded(pd.DataFrame(rows, value.get("index"), value["columns"]), name)
+    tables = [key for key, inner in value.items() if holds_rows(inner)]
+    if source.member is None and _are_lists_of_answers(value):
+        tables = []
+    if source.member is not None or tables:
         key = choose_member(list(value), tables, source.member, "key")
         value, name = value[key], f"JSON, key {key!r}"
-    if isinstance(value, list):
-        return Loaded(_from_list(value, source), name, 1)
+    if isinstance(value, dict):
+        return _from_object(value, name, source)
+    return _from_list(value if isinstance(value, list) else [value], name, source)
+
+
+def _are_lists_of_answers(value: dict[str, Any]) -> bool:
+    """Whether each key is a person or an item, with a list of records that are all alike."""
+    if not all(isinstance(inner, list | None) for inner in value.values()):
+        return False
+    firsts = [inner[0] for inner in value.values() if inner]
+    if not firsts or not all(isinstance(first, dict) for first in firsts):
+        return False
+    shared = set.intersection(*map(set, firsts))
+    # Two lists of whole records, such as "train" and "test", are two tables.
+    return len(value) > 1 and len(shared) > 1 and (len(value) > 2 or len(shared) == 2)
+
+
+def _from_object(value: dict[str, Any], name: str, source: Source) -> Loaded:
+    if _are_lists_of_answers(value):
+        records = [{"key": key, "": inner} for key, inner in value.items()]
+        return _from_list(records, f"{name}, a list for each key", source)
     if all(isinstance(inner, list) for inner in value.values()):
-        return Loaded(pd.DataFrame(value), f"{name}, a column for each key")
-    if not all(isinstance(inner, dict) for inner in value.values()):
-        return Loaded(_from_list([value], source), name, 1)
-    first, *others = (list(inner) for inner in value.values())
+        _check_lengths(list(value.values()))
+        columns = {key: list(map(cell, inner)) for key, inner in value.items()}
+        return Loaded(pd.DataFrame(columns), f"{name}, a column for each key")
+    rows = {key: inner or {} for key, inner in value.items() if isinstance(inner, dict | None)}
+    if len(rows) < len(value):
+        return _from_list([value], name, source)
+    if records := records_in_cells(list(rows.values()), source.options, list(rows)):
+        return _from_list(records, f"{name}, a record in each cell", source)
+    first, *others = (list(inner) for inner in rows.values())
     # pandas writes an object for each column, all with the same keys; people, one for each row.
-    if all(keys == first for keys in others) and len(first) > len(value):
-        frame = pd.DataFrame(value)
-        return Loaded(frame.set_axis(typed_labels(frame.index)), f"{name}, a column for each key")
-    frame = _from_list(list(value.values()), source).set_axis(typed_labels(value).rename("row"))
-    return Loaded(frame, f"{name}, a row for each key")
+    if all(keys == first for keys in others) and len(first) > len(rows):
+        frame = pd.DataFrame({key: list(map(cell, inner.values())) for key, inner in rows.items()})
+        return Loaded(frame.set_axis(typed_labels(first)), f"{name}, a column for each key")
+    frame, notes = as_frame(list(rows.values()), source)
+    labels = typed_labels(rows)[frame.index - 1].rename("row")
+    if labels.is_unique:
+        frame = frame.set_axis(labels)
+    else:  # Each key has a list of answers.
+        keyed = [{"key": key} | row for key, row in rows.items()]
+        frame, notes = as_frame(keyed, source)
+    return Loaded(frame, f"{name}, a row for each key", notes=notes)
 
 
 def _values(text: str) -> Iterator[Any]:
@@ -58,7 +92,7 @@ def _values(text: str) -> Iterator[Any]:
         except json.JSONDecodeError as error:
             raise InputError(
                 f"This begins like JSON, but line {error.lineno}, column {error.colno} is not "
-                f"valid ({error.msg}). Correct it, or save the table as CSV."
+                "valid. Correct it, or save the table as CSV."
             ) from None
         yield value
 
@@ -72,50 +106,24 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _holds_rows(value: Any) -> bool:
-    return isinstance(value, list) and bool(value) and isinstance(value[0], dict | list)
-
-
-def _from_list(rows: list[Any], source: Source) -> Any:
-    for kind in (dict, list):
-        if all(isinstance(row, kind) for row in rows):
-            break
-    else:
+def _from_list(rows: list[Any], name: str, source: Source) -> Loaded:
+    if all(isinstance(row, list) for row in rows):
+        _check_lengths(rows)
+        if not any(isinstance(entry, dict) for entry in rows[0]):
+            frame = pd.DataFrame([list(map(cell, row)) for row in rows])
+            numeric = all(dtype.kind in "iuf" for dtype in frame.dtypes)
+            return Loaded(frame.to_numpy(None if numeric else object, na_value=np.nan), name, 1)
+        rows = [{str(k): entry for k, entry in enumerate(row, start=1)} for row in rows]
+    if not all(isinstance(row, dict) for row in rows):
         raise InputError("The JSON holds no table: expected a list of objects, or of lists.")
-    if kind is list:
-        if len(lengths := {len(row) for row in rows}) > 1:
-            raise InputError(f"The lists have from {min(lengths)} to {max(lengths)} values.")
-        frame = pd.DataFrame(rows)
-        return frame.to_numpy(dtype=None if _is_numeric(frame) else object, na_value=np.nan)
-    records = [flat for row in rows for flat in _flattened(row)]
-    headings = list({key: None for record in records for key in record})
-    source.check_cells(len(records) * len(headings))
-    return pd.DataFrame(records, pd.RangeIndex(1, len(records) + 1), headings)
+    if records := records_in_cells(rows, source.options):
+        rows, name = records, f"{name}, a record in each cell"
+    frame, notes = as_frame(rows, source)
+    return Loaded(frame, name, 1, notes)
 
 
-def _is_numeric(frame: pd.DataFrame) -> bool:
-    return all(dtype.kind in "iuf" for dtype in frame.dtypes)
-
-
-def _flattened(record: dict[str, Any]) -> list[dict[str, Any]]:
-    """The record with nested answers as fields; one for each, if they are records themselves."""
-    flat: dict[str, Any] = {}
-    nested: list[dict[str, Any]] = []
-    for key, value in record.items():
-        if _holds_rows(value) and not nested and isinstance(value[0], dict):
-            nested = [inner for entry in value for inner in _flattened(entry)]
-        elif isinstance(value, dict):
-            for name, inner in value.items():
-                flat[f"{key}.{name}" if name in record or name in flat else name] = _cell(inner)
-        elif isinstance(value, list):
-            flat |= {f"{key}{k}": _cell(inner) for k, inner in enumerate(value, start=1)}
-        else:
-            flat[key] = value
-    return [
-        flat | {f"{name}.1" if name in flat else name: cell for name, cell in inner.items()}
-        for inner in nested or [{}]
-    ]
-
-
-def _cell(value: Any) -> Any:
-    return json.dumps(value) if isinstance(value, dict | list) else value
+def _check_lengths(lists: list[list[Any]]) -> None:
+    if not lists:
+        raise InputError("The JSON holds no table: its list is empty.")
+    if len(lengths := set(map(len, lists))) > 1:
+        raise InputError(f"The lists have from {min(lengths)} to {max(lengths)} values.")

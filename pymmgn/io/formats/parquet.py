@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from pymmgn.errors import require
-from pymmgn.io.formats.source import Loaded, Source
+from pymmgn.io.formats.source import Damaged, Loaded, Source
 from pymmgn.io.formats.unpacking import check_size
 
 
@@ -40,7 +40,7 @@ def read_folder(folder: Path) -> Loaded:
         list(map(str, parts)), partitioning=keys, partition_base_dir=str(folder)
     )
     if len({tuple(part.physical_schema.names) for part in dataset.get_fragments()}) > 1:
-        raise ValueError("the files in the folder have different columns")
+        raise Damaged("the files in the folder have different columns")
     _check(dataset.count_rows() * len(dataset.schema), sum(path.stat().st_size for path in parts))
     return Loaded(dataset.to_table().to_pandas(), f"Parquet, {len(parts):,} parts")
 

@@ -1,4 +1,4 @@
-"""R's `.rds` and `.rda` files: the matrices and data frames in them, at any depth.
+"""R's `.rds` and `.rda` files: finding the matrices and data frames in them, at any depth.
 
 The `rdata` package parses the file. Only what can be a table is converted, so that a function or
 a fitted model beside it does no harm.
@@ -8,39 +8,55 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
 from pymmgn.errors import InputError, require
+from pymmgn.io.formats import r_objects as r
+from pymmgn.io.formats.codebook import Codebook, decoded
+from pymmgn.io.formats.r_matrices import matrix_of_class
 from pymmgn.io.formats.source import Loaded, Source, choose_variable
 from pymmgn.io.formats.unpacking import check_size
 from pymmgn.io.infer.options import listed
-from pymmgn.io.infer.table import typed_labels
 
-_VECTORS = ("LGL", "INT", "REAL", "STR")
-_SPARSE = re.compile(r"[dln][gs][CT]Matrix")
-_LATIN_1 = 4  # A flag of R's strings.
+
+class _Object(NamedTuple):
+    """A vector, matrix or data frame, named like a file in folders."""
+
+    name: str
+    value: Any
+    books: dict[Any, Codebook]
 
 
 def read_r(source: Source) -> Loaded:
     root = _parsed(source)
-    top = _pairs(root) if source.content.startswith(b"RD") else {"": root}
-    found = dict(pair for name, node in top.items() for pair in _contents(name, node, source))
+    top = r.pairs(root) if source.content.startswith(b"RD") else {"": root}
+    objects = [one for name, node in top.items() for one in _contents(name, node, source)]
+    if not objects:
+        raise InputError("It holds no matrix or data frame.")
+    # Where there is a choice, the data frames beside a sparse matrix tend to describe its sides.
+    found = {one.name: one.value for one in sorted(objects, key=lambda o: not sp.issparse(o.value))}
     member = _full_name(source.member, found)
-    outer = {name: found[name] for name in top if name in found}
-    if member is None and not any(map(_is_table, outer.values())):
+    outer = {name: value for name, value in found.items() if name in top}
+    tables = [name for name, value in outer.items() if _is_table(value)]
+    if member is None and not tables:
         votes = [name for name in found if _codes(name, found)]
         member = votes[0] if len(votes) == 1 else None
         outer = found if any(map(_is_table, found.values())) else outer or found
-    if not outer and not found:
-        raise InputError("It holds no matrix or data frame.")
+    elif len(tables) > 1:
+        outer |= {name: value for name, value in found.items() if _is_table(value)}
     loaded = choose_variable(outer if member is None else found, member, "R", 1)
     loaded = replace(loaded, format=loaded.format.removesuffix(", variable ''"))
-    codes = _codes(member or "", found)
-    return _recoded(loaded, *codes) if codes and not source.named else loaded
+    codes, options = _codes(member or "", found), source.options
+    if codes and not options.named and options.threshold is None:
+        return _recoded(loaded, *codes)
+    # What was chosen is one of the objects, or else a frame made of the vectors.
+    chosen = [one for one in objects if one.value is loaded.data]
+    parts = chosen or [one for one in objects if one.value.ndim == 1]
+    return decoded(loaded, {k: book for one in parts for k, book in one.books.items()}, options)
 
 
 def _parsed(source: Source) -> Any:
@@ -71,6 +87,10 @@ def _full_name(member: str | None, found: dict[str, Any]) -> str | None:
     if member is None or member in found:
         return member
     path = re.sub(r"[$@]", "/", member)
+    if (wrapper := re.sub(r"(^|/)data(/data)?$", "", path)) in found and path not in found:
+        return wrapper  # The slot that holds the cells of a rating or item matrix.
+    if path == "data" and len(sparse := [k for k, v in found.items() if sp.issparse(v)]) == 1:
+        return sparse[0]
     tables = [name for name in found if f"/{path}/" in f"/{name}/" and _is_table(found[name])]
     tables = [name for name in tables if _codes(name, found)] or tables
     return tables[0] if len(tables) == 1 else member
@@ -92,114 +112,17 @@ def _recoded(loaded: Loaded, yea: np.ndarray, nay: np.ndarray) -> Loaded:
     return replace(loaded, data=signs, notes=(note,))
 
 
-def _contents(name: str, node: Any, source: Source) -> Iterator[tuple[str, Any]]:
-    """Each vector, matrix and data frame in an object, named like a file in folders."""
-    kind, about = node.info.type.name, _pairs(node.attributes)
-    classes = _texts(about.get("class"))
-    if "data.frame" in classes:
-        yield name, _frame(node, about)
-    elif kind == "S4" and any(map(_SPARSE.fullmatch, classes)):
-        yield name, _sparse(about, classes[0], source)
-    elif kind in _VECTORS:
-        yield name, _matrix(node, about) if "dim" in about else _vector(node)
-    elif kind in ("VEC", "S4"):
-        names = _texts(about.get("names")) or [""] * len(node.value or ())
-        parts = about.items() if kind == "S4" else zip(names, node.value, strict=True)
-        for number, (key, part) in enumerate(parts, start=1):
-            yield from _contents(f"{name}/{key or number}".lstrip("/"), part, source)
-
-
-def _pairs(node: Any) -> dict[str, Any]:
-    found = {}
-    while node is not None and node.info.type.name == "LIST":
-        symbol = node.tag.referenced_object or node.tag
-        found[str(_text(symbol.value))], node = node.value
-    return found
-
-
-def _text(node: Any) -> str | None:
-    if node.value is None:
-        return None
-    try:
-        return node.value.decode("cp1252" if node.info.gp & _LATIN_1 else "utf-8")
-    except UnicodeDecodeError:
-        return node.value.decode("latin-1")
-
-
-def _texts(node: Any) -> list[str]:
-    if node is None or node.info.type.name != "STR":
-        return []
-    return ["NA" if text is None else text for text in map(_text, node.value)]
-
-
-def _vector(node: Any) -> Any:
-    if node.info.type.name == "STR":
-        return np.array(list(map(_text, node.value)), dtype=object)
-    about, values = _pairs(node.attributes), node.value
-    classes = _texts(about.get("class"))
-    if "factor" in classes:
-        codes = np.ma.filled(values, 0) - 1
-        return pd.Categorical.from_codes(codes, _texts(about["levels"]), "ordered" in classes)
-    if np.ma.is_masked(values):
-        values = values.astype(np.float64).filled(np.nan)
-    if "Date" in classes or "POSIXct" in classes:
-        return pd.to_datetime(values, unit="D" if "Date" in classes else "s", errors="coerce")
-    return np.asarray(values).view(np.int64) if "integer64" in classes else np.asarray(values)
-
-
-def _sides(dimnames: Any) -> list[pd.Index | None]:
-    sides = dimnames.value if dimnames is not None and dimnames.value else (None, None)
-    return [typed_labels(names) if names else None for names in map(_texts, sides)]
-
-
-def _matrix(node: Any, about: dict[str, Any]) -> Any:
-    values = np.asarray(_vector(node)).reshape(about["dim"].value, order="F")
-    if values.ndim != 2 or "dimnames" not in about:
-        return values
-    rows, columns = (
-        pd.RangeIndex(1, size + 1) if names is None else names
-        for names, size in zip(_sides(about["dimnames"]), values.shape, strict=True)
-    )
-    return pd.DataFrame(values, rows.rename("row"), columns)
-
-
-def _frame(node: Any, about: dict[str, Any]) -> pd.DataFrame:
-    headings, columns = [], []
-    for name, part in zip(_texts(about.get("names")), node.value, strict=True):
-        inner = _pairs(part.attributes)
-        if "data.frame" in _texts(inner.get("class")):
-            block = _frame(part, inner)
-        elif part.info.type.name not in _VECTORS:
-            continue  # A list in each cell is no answer.
-        elif "dim" in inner and len(inner["dim"].value) == 2:
-            block = pd.DataFrame(_matrix(part, inner))
-        else:
-            block = pd.DataFrame({name: _vector(part)})
-        own = block.shape[1] > 1 and block.columns.dtype.kind != "i"
-        for k, (key, column) in enumerate(block.items(), start=1):
-            plain = name if block.shape[1] == 1 else f"{name}{k}"
-            headings.append((f"{name}.{key}" if key in headings else key) if own else plain)
-            columns.append(column.array)
-    frame = pd.DataFrame(dict(enumerate(columns))).set_axis(pd.Index(headings), axis=1)
-    rows = _vector(about["row.names"])
-    automatic = len(rows) != len(frame) or pd.isna(rows).any()  # R stores them as c(NA, -n).
-    return frame.set_axis(pd.RangeIndex(1, len(frame) + 1) if automatic else pd.Index(rows))
-
-
-def _sparse(slots: dict[str, Any], kind: str, source: Source) -> Any:
-    source.check_sides(shape := tuple(slots["Dim"].value.tolist()))
-    rows = _vector(slots["i"])
-    values = _vector(slots["x"]) if "x" in slots else np.ones(len(rows))
-    if "j" in slots:
-        columns = _vector(slots["j"])
+def _contents(name: str, node: Any, source: Source) -> Iterator[_Object]:
+    kind, about = node.info.type.name, r.pairs(node.attributes)
+    if kind == "VEC" and r.is_frame(node):
+        yield _Object(name, *r.frame(node))
+    elif kind in r.VECTORS and "dim" in about:
+        yield _Object(name, r.matrix(node), {})
+    elif kind in r.VECTORS:
+        cells, book = r.labelled(node)
+        yield _Object(name, cells, {name: book} if book else {})
+    elif (matrix := matrix_of_class(node, source)) is not None:
+        yield _Object(name, matrix, {})
     else:
-        packed = sp.csc_array((values, rows, _vector(slots["p"])), shape=shape)
-        packed.check_format(full_check=True)
-        columns = packed.tocoo().col
-    if kind[1] == "s":  # Half of a symmetric matrix is stored.
-        off = rows != columns
-        rows, columns = np.append(rows, columns[off]), np.append(columns, rows[off])
-        values = np.append(values, values[off])
-    matrix = sp.coo_array((values, (rows, columns)), shape=shape)
-    matrix.labels = _sides(slots["Dimnames"])
-    return matrix
+        for key, part in (about if kind == "S4" else r.elements(node)).items():
+            yield from _contents(f"{name}/{key}".lstrip("/"), part, source)

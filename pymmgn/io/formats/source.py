@@ -1,7 +1,8 @@
 """What a format's reader is given, and what it gives back."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,10 @@ import pandas as pd
 from pymmgn.errors import InputError
 from pymmgn.io.formats.unpacking import MAX_RATIO, check_size, choose_member
 from pymmgn.io.infer.assembly import numbered
+from pymmgn.io.infer.options import Options
+from pymmgn.io.infer.table import typed_labels
+from pymmgn.observations.container import Observations
+from pymmgn.observations.labels import label_key
 
 _ANY_SIDE = 5_000_000
 
@@ -18,14 +23,13 @@ _ANY_SIDE = 5_000_000
 class Source:
     """A file's unpacked content, its size before unpacking, and what the user asked of it.
 
-    `named` holds the values that the user called a yes or a no, or the threshold. They overrule
-    what the file says of its own codes.
+    `member` is the user's, unless it named the file within an archive.
     """
 
     content: bytes
     packed: int
     member: str | None = None
-    named: tuple[Any, ...] = ()
+    options: Options = field(default_factory=Options)
 
     def check_cells(self, count: int) -> None:
         """Refuse a dense table that, at a byte a cell, is out of proportion to the file."""
@@ -43,12 +47,48 @@ class Source:
 
 @dataclass(frozen=True)
 class Loaded:
-    """A text table, frame, array or sparse matrix. Unlabelled rows count from `origin`."""
+    """A text table, frame, array or sparse matrix. Unlabelled rows count from `origin`.
+
+    `names` has the value labels of the columns that still hold codes, by heading and by the code's
+    `label_key`. Only the reader knows which of those columns are sides of the matrix.
+    """
 
     data: Any
     format: str
     origin: int = 0
     notes: tuple[str, ...] = ()
+    names: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+
+    def named(self, codes: pd.Index) -> pd.Index:
+        """Row or column labels by the file's names for them, if their column has any."""
+        if (names := self.names.get(str(codes.name))) is None:
+            return codes
+        keys = [label_key(code) for code in codes]
+        labels = [names.get(key, key) for key in keys]
+        if len(set(map(label_key, labels))) < len(set(keys)):
+            return codes
+        return typed_labels(labels).rename(codes.name)
+
+    def by_names(self) -> Any:
+        """The table with every labelled code under its name."""
+        if not self.names:
+            return self.data
+        frame = self.data.copy()
+        for j, (heading, cells) in enumerate(self.data.items()):
+            codes = pd.Index(cells.dropna().unique(), name=heading)
+            frame.isetitem(j, cells.map(dict(zip(codes, self.named(codes), strict=True))))
+        return frame
+
+    def with_names(self, data: Observations) -> Observations:
+        """What was read from this table, with labelled identifiers under their names."""
+        if not self.names:
+            return data
+        rows, columns = self.named(data.row_labels), self.named(data.column_labels)
+        return replace(data, row_labels=rows, column_labels=columns)
+
+
+class Damaged(Exception):
+    """What is wrong with a file, as a clause in our own words."""
 
 
 def choose_variable(

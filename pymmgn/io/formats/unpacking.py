@@ -58,7 +58,7 @@ def unpack(source: Any, member: str | None = None) -> tuple[bytes, int, str | No
     except InputError:
         raise
     except (*_DAMAGE, ValueError, OverflowError) as error:
-        raise InputError(f"The archive is cut off, damaged or encrypted ({error}).") from None
+        raise InputError("The archive is cut off, damaged or encrypted.") from error
     return content, packed, member
 
 
@@ -80,7 +80,7 @@ def read_bytes(source: Any) -> bytes:
     except OSError as error:
         raise InputError(f"Cannot open it: {error.strerror or error}.") from None
     except UnicodeError as error:
-        raise InputError(f"The stream is not in its declared encoding ({error}).") from None
+        raise InputError("The stream is not in its declared encoding; open it as bytes.") from error
 
 
 def _drain(stream: IO[Any], packed: int | None = None) -> bytes:
