@@ -22,7 +22,7 @@ from pymmgn.errors import InputError, ModelFileError
 PathLike = str | os.PathLike[str]
 
 FORMAT = "pymmgn-model"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _HEADER = "header.json"
 _MAX_HEADER_BYTES = 1 << 24

@@ -10,11 +10,12 @@ from operator import attrgetter
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from pymmgn.estimators.state import Added, Spec
 from pymmgn.methods.fitted.record import Fitted, Side
 from pymmgn.methods.neighbours import OFF, Neighbours
-from pymmgn.methods.variational.foldin import RowPrior
+from pymmgn.methods.variational.foldin import RowPrior, pattern_limits
 
 STORED: dict[str, Spec] = {
     "row_means_": "m size",
@@ -27,8 +28,15 @@ STORED: dict[str, Spec] = {
     "prior_pulls_": "n size",
     "prior_counts_": "2",
     "prior_precision_": "size size",
+    "prior_limits_": "2",
     "thresholds_": "thresholds",
     "answer_codes_": "cells",
+    "answer_weights_": "weighted_cells",
+    "holds_answers_": bool,
+    "row_fitted_counts_": "m",
+    "column_fitted_counts_": "n",
+    "row_feature_means_": "featured_m size",
+    "column_feature_means_": "featured_n size",
     "row_groups_": "m",
     "column_groups_": "n",
     "absorbed_variance_": float,
@@ -62,7 +70,29 @@ ADDED: Added = {
         "neighbour_slopes_": lambda _: OFF.slopes,
         "neighbour_curvatures_": lambda _: OFF.curvatures,
     },
+    3: {
+        "answer_weights_": lambda _: np.empty(0, np.float32),
+        "holds_answers_": lambda old: old.exact_average_ and old.seen_.nnz > 0,
+        "row_fitted_counts_": lambda old: _earlier_counts(old.seen_, axis=1),
+        "column_fitted_counts_": lambda old: _earlier_counts(old.seen_, axis=0),
+        "row_feature_means_": lambda old: old.row_means_[:0],
+        "column_feature_means_": lambda old: old.column_means_[:0],
+        "prior_limits_": lambda old: _earlier_limits(old),
+    },
 }
+
+
+def _earlier_counts(seen: sp.csc_array, axis: int) -> np.ndarray:
+    """A model from a cluster has no cells to count, but its lines were in the fit."""
+    return np.maximum(seen.sum(axis=axis), seen.nnz == 0).astype(np.int32)
+
+
+def _earlier_limits(old: Any) -> np.ndarray:
+    counts = old.seen_.sum(axis=1)
+    if not counts.any():
+        return np.array([old.prior_counts_[0], 0.0])
+    pulled = (old.seen_ @ old.prior_pulls_)[counts > 0] / counts[counts > 0, None]
+    return pattern_limits(counts[counts > 0], pulled, old.prior_precision_)
 
 
 def _part(path: str) -> Any:
@@ -91,6 +121,8 @@ class Attributes:
 
     seen_: Any = _part("seen")
     answer_codes_ = _part("codes")
+    answer_weights_ = _part("weights")
+    holds_answers_ = _part("holds_answers")
     thresholds_ = _part("thresholds")
     absorbed_variance_ = _part("absorbed_variance")
     exact_average_ = _part("exact_average")
@@ -100,11 +132,15 @@ class Attributes:
     row_groups_ = _part("rows.groups")
     row_terms_ = _part("rows.terms")
     row_effects_ = _part("rows.effects")
+    row_feature_means_ = _part("rows.feature_means")
+    row_fitted_counts_ = _part("rows.fitted_counts")
     column_means_ = _part("columns.means")
     column_covariances_ = _part("columns.covariances")
     column_groups_ = _part("columns.groups")
     column_terms_ = _part("columns.terms")
     column_effects_ = _part("columns.effects")
+    column_feature_means_ = _part("columns.feature_means")
+    column_fitted_counts_ = _part("columns.fitted_counts")
     unseen_means_ = _of_both_sides("unseen_mean")
     unseen_covariances_ = _of_both_sides("unseen_covariance")
     featured_covariances_ = _of_both_sides("featured_covariance")
@@ -112,6 +148,7 @@ class Attributes:
     prior_pulls_ = _part("row_prior.pulls")
     prior_counts_ = _part("row_prior.counts")
     prior_precision_ = _part("row_prior.precision")
+    prior_limits_ = _part("row_prior.limits")
     neighbour_weights_ = _part("neighbours.weights")
     neighbour_answers_ = _part("neighbours.answers")
     neighbour_slopes_ = _part("neighbours.slopes")
@@ -132,6 +169,8 @@ def assembled(take: Callable[[str], Any], family: int) -> Fitted:
             terms=take(f"{name}_terms_"),
             effects=take(f"{name}_effects_"),
             featured_covariance=featured[which],
+            feature_means=take(f"{name}_feature_means_"),
+            fitted_counts=take(f"{name}_fitted_counts_"),
         )
         for which, name in enumerate(("row", "column"))
     )
@@ -143,6 +182,8 @@ def assembled(take: Callable[[str], Any], family: int) -> Fitted:
         row_prior=RowPrior(*(take(f"prior_{field}_") for field in RowPrior._fields)),
         seen=take("seen_"),
         codes=take("answer_codes_"),
+        weights=take("answer_weights_"),
+        holds_answers=take("holds_answers_"),
         absorbed_variance=take("absorbed_variance_"),
         exact_average=take("exact_average_"),
         shift=take("shift_"),

@@ -27,22 +27,27 @@ class FoldingCompletion(PosteriorCompletion):
         replace: bool = False,
         row_features: Any = None,
         column_features: Any = None,
+        use_pattern: bool = True,
     ) -> Self:
         """Add new rows, new columns, or more answers from known rows, without a refit.
 
-        An answer in a column that already has answers updates its row. The others then give the
-        new columns their estimates, and inform new rows too. Everything else stays as it is.
+        An answer in a column that already has answers updates its row. A row or column that is
+        new, or whose answers have doubled since the fit, is estimated afresh from all of them, so
+        it hardly matters how they are batched. Everything else stays as it is.
 
         Parameters
         ----------
         X, y, sample_weight
             The answers, in any form that `fit` takes. Leave them out to add features alone.
         replace : bool
-            Forget what these rows answered before, and estimate them from these answers alone.
-            Without it, a second answer in one cell is an error.
+            Forget what the rows with an answer here answered before, and estimate them from these
+            answers alone. Without it, a second answer in one cell is an error.
         row_features, column_features : pandas.DataFrame, optional
             As in `fit`, which must have had them too. They are used for the labels that have no
             answers yet, and for replaced rows.
+        use_pattern : bool
+            Let which columns a new row answered inform its prior, if the fit did, and had records
+            like it. Turn this off if you chose the questions, and the fitted rows chose their own.
 
         Returns
         -------
@@ -61,22 +66,21 @@ class FoldingCompletion(PosteriorCompletion):
         labels = with_feature_labels(labels, tables)
         fitted = folding.grown(self._fitted, (len(labels[0]), len(labels[1])))
         if data is not None:
-            places = locate(labels[0], data.row_labels)
             data = self._placed(data, *labels)
             m, n = self._fitted.shape
             if not has_features and data.rows.min() >= m and data.columns.min() >= n:
                 raise InputError("None of these answers is in a row or column that the model has.")
             if replace:
-                fitted = folding.forgotten(fitted, places)
+                fitted = folding.forgotten(fitted, np.unique(data.rows))
             else:
                 _refuse_repeats(fitted, data)
         for which, table in enumerate(tables):
             if table is not None:
-                blank = ~folding.answered(fitted, which)
-                side = started_from_features(fitted.side(which), table, labels[which], blank)
+                side = fitted.side(which)
+                side = with_features(side, table, labels[which], ~side.answered)
                 fitted = fitted.with_side(which, side)
         if data is not None:
-            fitted = folding.with_answers(fitted, data, self._fitted)
+            fitted = folding.with_answers(fitted, data, bool(use_pattern))
         self._hold(fitted)
         self.row_labels_, self.column_labels_ = labels
         return self
@@ -107,13 +111,11 @@ def with_feature_labels(
     ]
 
 
-def started_from_features(
-    side: Side, table: FeatureTable, labels: pd.Index, blank: np.ndarray
-) -> Side:
-    """Give the `blank` lines what their features predict, if they have any."""
+def with_features(side: Side, table: FeatureTable, labels: pd.Index, wanted: Any = True) -> Side:
+    """The side with what their features predict of the `wanted` lines, if they have any."""
     if side.terms is None:
         raise InputError(f"The model was fitted without {table.name}, so it cannot use them.")
-    chosen = blank & table.has(labels)
+    chosen = wanted & table.has(labels)
     return side.with_features(chosen, table.coded(side.terms, labels[chosen]))
 
 

@@ -40,8 +40,9 @@ class OneBitCompletion(BinaryCompletion, VariationalCompletion):
     threshold : float, optional
         Ratings above it are a yes; by default their mean.
     warm_start : bool
-        Start from the previous fit, matched by label, and keep to its rank. It starts afresh if
-        the observations have grown by more than half, or most labels are new.
+        Start from the previous fit, matched by label, with three more factors to try. It starts
+        afresh if it needs them all, if the observations have grown by more than half, or if most
+        labels are new.
     random_state : int
         For the starting subspace.
     verbose : bool

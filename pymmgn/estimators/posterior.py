@@ -117,10 +117,10 @@ class PosteriorCompletion(attributes.Attributes, Completion):
         """
         check_is_fitted(self)
         n, rng = checks.whole_number("n", n), checks.generator(random_state)
-        (m, width), answers, spellings = self.seen_.shape, self.observed_, self._spellings()
+        (m, width), spellings = self.seen_.shape, self._spellings()
         size = m * width * n * (1.0 + max(8, spellings.itemsize))
         checks.memory(size, f"{n:,} tables of {m:,} x {width:,}", "Draw fewer at a time.")
-        if not self.exact_average_ or not answers.nnz:
+        if not self.holds_answers_:
             warnings.warn(
                 "This model does not hold the answers that it was fitted to, so those cells are "
                 "drawn too. To keep them, fit it again on one machine.",

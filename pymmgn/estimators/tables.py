@@ -120,9 +120,9 @@ def _table(model: Any, side: int, trait: str, positive: Any) -> pd.DataFrame:
         for k in np.flatnonzero(model.row_means_[anchor, 1:] < 0):
             table[f"factor {k + 1}"] *= -1
     held = model.observed_.astype(bool)
-    counted = held if held.nnz else model.seen_
+    counted = held if model.holds_answers_ else model.seen_
     first = {"answers": counted.sum(axis=1 - side)} if counted.nnz else {}
-    if held.nnz:
+    if model.holds_answers_:
         first |= _trait_columns(model, side, trait, anchor)
     else:
         warnings.warn(

@@ -12,8 +12,8 @@ from pymmgn.estimators.features import FeatureTable, Terms, main_directions
 from pymmgn.estimators.folding import (
     FoldingCompletion,
     feature_tables,
-    started_from_features,
     with_feature_labels,
+    with_features,
 )
 from pymmgn.estimators.tables import Tables
 from pymmgn.methods import neighbours
@@ -27,7 +27,7 @@ from pymmgn.methods.variational.state import State
 from pymmgn.observations import Observations, locate
 from pymmgn.progress import progress_bar
 
-# A warm start keeps the old rank, so it is not used once the data have grown by more than this.
+# Once the data have grown by more than this, the earlier fit is too poor a start to save time.
 _WARM_GROWTH = 1.5
 # A copy predicts a hidden answer but never a gap, so this share of them misleads the neighbours.
 _MOSTLY_COPIES = 0.25
@@ -135,7 +135,7 @@ class VariationalCompletion(Tables, FoldingCompletion):
             result = fit(layout, settings, given, self._warm_start(data, layout, max_rank))
         self._keep_levels(data, layout)
         answers = data.to_sparse(self._codes(data))
-        fitted = Fitted.of(result, layout, family, answers, structure.groups(data))
+        fitted = Fitted.of(result, layout, family, answers, data.weights, structure.groups(data))
         fitted = _with_effects(fitted, result, layout, data, tables, features)
         wanted = bool(self.use_neighbours) and copied < _MOSTLY_COPIES
         local = not isinstance(data, cluster.ClusterObservations)
@@ -164,7 +164,8 @@ class VariationalCompletion(Tables, FoldingCompletion):
         ):
             return None
         fitted = self._fitted
-        return Start(fitted.rows.at(rows), fitted.columns.at(columns), fitted.thresholds)
+        coupled = fitted.absorbed_variance > 0
+        return Start(fitted.rows.at(rows), fitted.columns.at(columns), fitted.thresholds, coupled)
 
     def _keep(self, fitted: Fitted, result: Fit) -> None:
         self._hold(fitted)
@@ -183,7 +184,7 @@ def _with_effects(
     features: list[CodedFeatures],
 ) -> Fitted:
     """With the regression of each side on its features, and the lines that they alone predict."""
-    for which, (found, places) in enumerate(result.answered(layout)):
+    for which, (found, _) in enumerate(result.answered(layout)):
         if (table := tables[which]) is None:
             continue
         numbers, directions, terms = features[which]
@@ -195,6 +196,5 @@ def _with_effects(
             featured_covariance=covariance.astype(np.float32),
         )
         labels = (data.row_labels, data.column_labels)[which]
-        blank = ~np.isin(range(len(labels)), places)
-        fitted = fitted.with_side(which, started_from_features(side, table, labels, blank))
+        fitted = fitted.with_side(which, with_features(side, table, labels))
     return fitted

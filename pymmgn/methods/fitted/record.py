@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 
 from pymmgn.methods.neighbours import OFF, Neighbours
@@ -12,6 +13,7 @@ from pymmgn.methods.variational.foldin import RowPrior
 from pymmgn.methods.variational.layout import Layout
 from pymmgn.methods.variational.likelihood import PROBIT, Likelihood
 from pymmgn.methods.variational.predict import Posterior
+from pymmgn.observations import Observations
 
 ROWS, COLUMNS = 0, 1
 
@@ -23,7 +25,9 @@ class Side:
     Covariances are packed. `groups` numbers the groups that share no answer, with -1 for none.
     A line about which nothing is known has the `unseen` distribution. One that is known by its
     features, coded as `terms` says, has the mean `effects[0] + features @ effects[1:]` and the
-    `featured_covariance`.
+    `featured_covariance`. `feature_means` keeps that mean for each line, or the unseen one if it
+    has no features; without `terms` it is empty. `fitted_counts` holds the number of answers that
+    each line had in the fit, and 0 for one that came, or was replaced, later.
     """
 
     means: np.ndarray
@@ -34,12 +38,25 @@ class Side:
     terms: tuple | None
     effects: np.ndarray
     featured_covariance: np.ndarray
+    feature_means: np.ndarray
+    fitted_counts: np.ndarray
 
     @classmethod
     def blank(cls, groups: np.ndarray, mean: np.ndarray, covariance: np.ndarray) -> Self:
         """Lines that all have this distribution."""
         means, covariances = (np.tile(each, (len(groups), 1)) for each in (mean, covariance))
-        return cls(means, covariances, groups, mean, covariance, None, mean[None], covariance)
+        return cls(
+            means,
+            covariances,
+            groups,
+            unseen_mean=mean,
+            unseen_covariance=covariance,
+            terms=None,
+            effects=mean[None],
+            featured_covariance=covariance,
+            feature_means=means[:0].copy(),
+            fitted_counts=np.zeros(len(groups), np.int32),
+        )
 
     def __len__(self) -> int:
         return len(self.means)
@@ -51,11 +68,33 @@ class Side:
         covariances[positions < 0] = self.unseen_covariance
         return means, covariances
 
-    def take(self, positions: np.ndarray) -> Self:
-        """A side made of those lines."""
-        means, covariances = self.at(positions)
-        groups = np.where(positions < 0, np.int32(-1), self.groups[positions])
-        return replace(self, means=means, covariances=covariances, groups=groups)
+    def before_answers(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The means and covariances of those lines, from their features alone if they have any."""
+        means, covariances = self.at(np.full(len(positions), -1))
+        if len(self.feature_means):
+            means = self.feature_means[positions]
+            covariances[(means != self.unseen_mean).any(axis=1)] = self.featured_covariance
+        return means, covariances
+
+    @property
+    def answered(self) -> np.ndarray:
+        """Which lines rest on answers. Even where those are not kept, they leave a covariance."""
+        differs = (self.covariances != self.unseen_covariance).any(axis=1)
+        return differs & (self.covariances != self.featured_covariance).any(axis=1)
+
+    def grown(self, count: int) -> Self:
+        """With more lines, about which nothing is known, up to this count."""
+        groups = np.full(count - len(self), -1, np.int32)
+        more = self.blank(groups, self.unseen_mean, self.unseen_covariance)
+        featured = more.means if len(self.feature_means) else more.feature_means
+        return replace(
+            self,
+            means=np.concatenate([self.means, more.means]),
+            covariances=np.concatenate([self.covariances, more.covariances]),
+            groups=np.concatenate([self.groups, groups]),
+            feature_means=np.concatenate([self.feature_means, featured]),
+            fitted_counts=np.concatenate([self.fitted_counts, more.fitted_counts]),
+        )
 
     def with_lines(self, chosen: np.ndarray, means: np.ndarray, covariances: np.ndarray) -> Self:
         """The same, but for the distributions of the `chosen` lines."""
@@ -64,9 +103,14 @@ class Side:
         return side
 
     def with_features(self, chosen: np.ndarray, features: np.ndarray) -> Self:
-        """Give the `chosen` lines what their coded features predict."""
-        means = self.effects[0] + features @ self.effects[1:]
-        return self.with_lines(chosen, means, self.featured_covariance)
+        """Keep what their coded features predict of the `chosen` lines; blank ones start there."""
+        means = self.feature_means.copy()
+        if not len(means):
+            means = np.tile(self.unseen_mean, (len(self), 1))
+        means[chosen] = self.effects[0] + features @ self.effects[1:]
+        blank = chosen & ~self.answered
+        side = self.with_lines(blank, means[blank], self.featured_covariance)
+        return replace(side, feature_means=means)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +118,10 @@ class Fitted:
     """No array is ever changed in place, so records can share them.
 
     `codes` holds the level of each cell of `seen`, counted from 1. It is 0 if the answer had no
-    weight, or is not known. A model from a cluster has no cells at all. `shift` is added to every
-    score. Only a model from format version 1 lacks the `exact_average` of the link.
+    weight, or is not known. `weights` has one for each cell too, or is empty if all are 1. A model
+    from a cluster has no cells at all, and one from format version 1 only the answers folded in
+    since: neither `holds_answers`. Only the latter lacks the `exact_average` of the link. `shift`
+    is added to every score.
     """
 
     rows: Side
@@ -85,6 +131,8 @@ class Fitted:
     row_prior: RowPrior
     seen: sp.csc_array
     codes: np.ndarray
+    weights: np.ndarray
+    holds_answers: bool
     absorbed_variance: float
     exact_average: bool = True
     shift: float = 0.0
@@ -97,13 +145,17 @@ class Fitted:
         layout: Layout,
         family: int,
         answers: sp.csc_array,
+        weights: np.ndarray | None,
         groups: tuple[np.ndarray, np.ndarray],
     ) -> Self:
         """The record of a fit. `answers` holds the `codes`, zeros included."""
-        sides = []
+        sides, counts = [], [layout.blocks.row_counts, layout.blocks.column_counts]
+        if layout.transposed:
+            counts.reverse()
         for which, (found, places) in enumerate(result.answered(layout)):
             side = Side.blank(groups[which], result.unseen.means[which], result.unseen.covs[which])
             side.means[places], side.covariances[places] = found.means, found.covs
+            side.fitted_counts[places] = counts[which]
             sides.append(side)
         pulls = np.zeros((answers.shape[1], result.columns.size), result.row_prior.pulls.dtype)
         pulls[layout.columns] = result.row_prior.pulls
@@ -116,6 +168,8 @@ class Fitted:
             result.row_prior._replace(pulls=pulls),
             sp.csc_array((marks, answers.indices, answers.indptr), answers.shape),
             answers.data,
+            np.empty(0, np.float32) if weights is None else weights.astype(np.float32),
+            answers.nnz > 0,
             result.absorbed_variance,
         )
 
@@ -135,6 +189,14 @@ class Fitted:
             known = known.copy()
             known.eliminate_zeros()
         return known
+
+    @property
+    def observations(self) -> Observations:
+        """The `answers` with their weights, labelled by position."""
+        rows, columns = (index.astype(np.int32, copy=False) for index in self.seen.tocoo().coords)
+        weights = self.weights.astype(np.float64) if len(self.weights) else None
+        cells = Observations(rows, columns, self.codes, *map(pd.RangeIndex, self.shape), weights)
+        return cells if self.codes.all() else cells.take(self.codes > 0)
 
     @property
     def posterior(self) -> Posterior:
@@ -174,9 +236,13 @@ class Fitted:
             raise ValueError("the posterior does not fit the rank or the levels")
         if self.codes.dtype != np.int8 or ((self.codes < 0) | (self.codes > levels)).any():
             raise ValueError("an answer is not one of the levels")
+        if len(self.weights) not in (0, len(self.codes)) or (self.weights < 0).any():
+            raise ValueError("the weights do not fit the answers")
         for side in (self.rows, self.columns):
             terms = side.terms or ()
             kinds = {tuple(map(type, term)) for term in terms} - {(str, str, float, float)}
+            if len(side.feature_means) not in (0, len(side)):
+                raise ValueError("the features do not fit the labels")
             if kinds or len(side.effects) != len(terms) + 1:
                 raise ValueError("the features do not fit their effects")
         self.neighbours.check(self.shape)

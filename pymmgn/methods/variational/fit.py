@@ -13,11 +13,16 @@ from pymmgn.methods.variational.ascent import Ascent, factor_strengths
 from pymmgn.methods.variational.axes import principal_change
 from pymmgn.methods.variational.blocks import LocalBlocks, cut_rows
 from pymmgn.methods.variational.foldin import RowPrior
-from pymmgn.methods.variational.gaussians import Gaussians, pack
+from pymmgn.methods.variational.gaussians import Gaussians, pack, padded
 from pymmgn.methods.variational.layout import Layout
 from pymmgn.methods.variational.likelihood import Likelihood
 from pymmgn.methods.variational.prior import Prior
-from pymmgn.methods.variational.start import featured_factors, find_features, starting_columns
+from pymmgn.methods.variational.start import (
+    featured_factors,
+    find_features,
+    further_factors,
+    starting_columns,
+)
 from pymmgn.methods.variational.state import FACTOR_COST, Model, State
 
 # The factors to start from, for signs and for levels, which say more. On large data the time of a
@@ -31,15 +36,27 @@ _LARGEST_AUTOMATIC_RANK = 126
 # If even the weakest factor is this strong after so many sweeps, start again with twice as many.
 _CROWDED, _CROWDED_AFTER = 0.5, 10
 _FACTOR_SCALE = 0.3
+# Columns that seem certain let every factor take hold before any is shrunk.
+_FIRST_VARIANCE = (0.1 * _FACTOR_SCALE) ** 2
+# A warm start tries this many more factors. If it needs them all, the fit starts afresh.
+_SPARE_FACTORS = 3
 _FEATURE_COUNTS, _MOST_TO_SEARCH = (4, 16, 64), 200_000
 
 
 class Start(NamedTuple):
-    """A warm start: the means and packed covariances of the layout's rows and columns."""
+    """A warm start: the means and packed covariances of the layout's rows and columns.
+
+    `coupled` says whether the earlier fit had the correction to the mean field.
+    """
 
     rows: tuple[np.ndarray, np.ndarray]
     columns: tuple[np.ndarray, np.ndarray]
     thresholds: np.ndarray
+    coupled: bool
+
+    @property
+    def rank(self) -> int:
+        return self.rows[0].shape[1] - 1
 
 
 @dataclass(frozen=True)
@@ -112,12 +129,21 @@ def _fit(layout: Layout, settings: Settings, given: list[np.ndarray], start: Sta
         features = find_features(blocks, settings.use_pattern, settings.rng)
         features = features.with_given(*given[:: -1 if layout.transposed else 1])
         model = Model(blocks, features, coupled=size != "well seen" or rank > first)
-        if start is None:
-            ascent = _cold_start(model, likelihood, rank, settings)
-        else:
-            ascent = _warm_start(model, likelihood, start, layout.transposed, settings)
+        if start is not None:
+            model.coupled |= start.coupled or start.rank > first
+            most = rank if start.rank <= rank else largest
+            tried = min(start.rank + _SPARE_FACTORS, most)
+            _check_memory(layout, tried)
+            ascent = _warm_start(model, likelihood, start, tried, layout.transposed, settings)
+            converged = ascent.run(settings.tol, settings.max_iter)
+            needs_more = ascent.state.rank == tried < most or (
+                tried < largest and _is_crowded(ascent.state, tried)
+            )
+            if not needs_more:
+                return _finish(ascent, layout.transposed, given[0].shape[1], converged)
+        ascent = _cold_start(model, likelihood, rank, settings)
         converged = ascent.run(settings.tol, min(_CROWDED_AFTER, settings.max_iter))
-        while start is None and rank < largest and _is_crowded(ascent.state, rank):
+        while rank < largest and _is_crowded(ascent.state, rank):
             rank = min(2 * rank + 2, largest)
             _check_memory(layout, rank)
             model.coupled = True
@@ -144,16 +170,24 @@ def _cold_start(model: Model, likelihood: Likelihood, rank: int, settings: Setti
     means[:, rank + 1 - featured.shape[1] :] = featured
     means[:, 1:] *= _FACTOR_SCALE
     identity = pack(np.eye(rank + 1))
-    # Columns that seem certain let every factor take hold before any is shrunk.
-    columns = Gaussians.of(means, identity * (0.1 * _FACTOR_SCALE) ** 2)
+    columns = Gaussians.of(means, identity * _FIRST_VARIANCE)
     rows = model.start_rows(np.append(likelihood.typical_score, np.zeros(rank)), identity)
     return _ascent(model, model.sweep(*rows, columns, likelihood), settings)
 
 
 def _warm_start(
-    model: Model, likelihood: Likelihood, start: Start, transposed: bool, settings: Settings
+    model: Model,
+    likelihood: Likelihood,
+    start: Start,
+    rank: int,
+    transposed: bool,
+    settings: Settings,
 ) -> Ascent:
     rows, columns = (start.columns, start.rows) if transposed else (start.rows, start.columns)
+    if spare := rank - start.rank:
+        more = further_factors(model.blocks, model.features, columns[0][:, 1:], spare, settings.rng)
+        rows = padded(*rows, np.zeros((len(rows[0]), spare)), 1.0)
+        columns = padded(*columns, _FACTOR_SCALE * more, _FIRST_VARIANCE)
     likelihood = Likelihood(likelihood.family, likelihood.totals, start.thresholds)
     state = model.sweep(*model.start_rows(*rows), Gaussians.of(*columns), likelihood)
     return _ascent(model, state, settings)
@@ -182,9 +216,10 @@ def _finish(ascent: Ascent, transposed: bool, given: int, converged: bool) -> Fi
     parts = model.blocks.collect(handles)
     sides = (Gaussians.join([part.posterior for part in parts]), columns)[::step]
     priors = (row_prior, model.column_prior(columns))[::step]
-    embedding = model.features.embedding
+    row_features = np.concatenate([part.features for part in parts])
+    patterns, embedding = row_features[:, 2:], model.features.embedding
     if transposed:
-        embedding = np.concatenate([part.features[:, 2:] for part in parts])
+        patterns, embedding = model.features.columns[:, 2:], patterns
     counts = model.blocks.column_counts if transposed else model.blocks.row_counts
 
     # In each factor, the column entry of largest magnitude is made positive.
@@ -199,7 +234,7 @@ def _finish(ascent: Ascent, transposed: bool, given: int, converged: bool) -> Fi
         sides[0],
         sides[1],
         unseen,
-        RowPrior.of(priors[0], given, signs, embedding, counts),
+        RowPrior.of(priors[0], given, signs, embedding, patterns, counts),
         state.likelihood.thresholds,
         state.absorbed_variance,
         np.diff(nested, prepend=null) / -null,

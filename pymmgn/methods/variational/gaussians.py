@@ -24,6 +24,16 @@ def unpack(packed: np.ndarray, size: int) -> np.ndarray:
     return packed.take(_places(size)[1], axis=-1)
 
 
+def padded(
+    means: np.ndarray, covs: np.ndarray, more: np.ndarray, variance: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """With further factors, independent of the others, that have the means `more`."""
+    means = np.hstack([means, more])
+    wider = np.tile(pack(variance * np.eye(means.shape[1], dtype=covs.dtype)), (len(covs), 1))
+    wider[:, : covs.shape[1]] = covs
+    return means, wider
+
+
 @cache
 def _places(size: int) -> tuple[np.ndarray, np.ndarray]:
     low, high = np.tril_indices(size)

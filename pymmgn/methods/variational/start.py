@@ -101,6 +101,15 @@ def starting_columns(
     return np.column_stack([offsets, factors])
 
 
+def further_factors(
+    blocks: Blocks, features: Features, known: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Starting factors of unit scale, in the directions least like the `known` column factors."""
+    found = starting_columns(blocks, features.embedding, known.shape[1] + count, rng)[:, 1:]
+    found -= known @ np.linalg.lstsq(known, found)[0]
+    return _orthonormal(found, np.full(len(found), 1 / len(found)))[:, :count]
+
+
 def featured_factors(blocks: Blocks, features: Features, offsets: np.ndarray) -> np.ndarray:
     """Column factors along which the user's row and column features interact most."""
     rows, columns = features.given_rows, features.given_columns
