@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from typing import Any
 
 from pymmgn.cli.input_options import add_input_options, read_input
+from pymmgn.cli.later_files import remember_reading
 from pymmgn.cli.messages import say
 from pymmgn.cli.models import add_feature_options, feature_files, read_feature_files
 
@@ -110,6 +111,7 @@ def run(args: argparse.Namespace) -> int:
         scores = [text.format(result[key]) for key, text in _SCORES.items() if key in result]
         tell(f"On {result['held_out']:,} held out: {', '.join(scores)}")
     if args.output is not None:
+        remember_reading(model, args, features)
         model.save(args.output)
         partial = " (fitted without the held-out answers)" if "held_out" in result else ""
         tell(f"Wrote {args.output}{partial}")

@@ -3,7 +3,6 @@
 import argparse
 from typing import Any
 
-from pymmgn.cli.input_options import read_input
 from pymmgn.cli.messages import say
 
 _FEATURES = ("row_features", "column_features")
@@ -22,18 +21,6 @@ def load_posterior(args: argparse.Namespace, *sources: str | None) -> Any:
     return model
 
 
-def read_later_answers(args: argparse.Namespace, model: Any) -> Any:
-    """The answers in `args.file`, coded as the model's were. They may all be alike."""
-    coding: dict[str, Any] = {"allow_one_value": True}
-    if model._kind == "binary" and args.yes is args.no is args.key is args.threshold is None:
-        split = model.threshold_ is not None
-        coding |= {"threshold": model.threshold_} if split else {"classes": model.answers_}
-    data = read_input(args.file, args, model._kind, **coding)
-    for note in data.notes:
-        say(note)
-    return data
-
-
 def add_feature_options(parser: Any) -> None:
     for side in ("row", "column"):
         what = f"a table with a line for each {side}: its label, and numbers or categories"
@@ -44,13 +31,15 @@ def feature_files(args: argparse.Namespace) -> list[str]:
     return [path for name in _FEATURES if (path := getattr(args, name)) is not None]
 
 
-def read_feature_files(args: argparse.Namespace, known: Any = (None, None)) -> dict[str, Any]:
-    """The keywords of `fit` and `fold_in`. Each side's `known` labels help to find its own."""
+def read_feature_files(
+    args: argparse.Namespace, known: Any, fitted: Any = (None, None)
+) -> dict[str, Any]:
+    """The keywords of `fit` and `fold_in`. `known` and `fitted` are `read_features`' by side."""
     from pymmgn.io.features import read_features
 
     found = {}
-    for name, labels in zip(_FEATURES, known, strict=True):
+    for name, labels, earlier in zip(_FEATURES, known, fitted, strict=True):
         if (path := getattr(args, name)) is not None:
-            found[name] = table = read_features(path, labels)
+            found[name] = table = read_features(path, labels, earlier)
             say(f"Features in {path}: {', '.join(map(str, table.columns))}")
     return found

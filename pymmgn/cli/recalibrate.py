@@ -4,7 +4,8 @@ import argparse
 from typing import Any
 
 from pymmgn.cli.input_options import add_input_options
-from pymmgn.cli.models import load_posterior, read_later_answers
+from pymmgn.cli.later_files import read_later_answers
+from pymmgn.cli.models import load_posterior
 
 
 def add_parser(subparsers: Any) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 from pymmgn.cli import models
 from pymmgn.cli.input_options import add_input_options
+from pymmgn.cli.later_files import read_later_answers, read_later_features
 
 
 def add_parser(subparsers: Any) -> None:
@@ -25,9 +26,9 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     model = models.load_posterior(args, args.file, *models.feature_files(args))
-    data = None if args.file is None else models.read_later_answers(args, model)
+    data = None if args.file is None else read_later_answers(args, model)
     before = model.seen_.shape
-    model.fold_in(data, replace=args.replace, **models.read_feature_files(args))
+    model.fold_in(data, replace=args.replace, **read_later_features(args, model, data))
     model.save(args.output)
     rows, columns = (now - then for now, then in zip(model.seen_.shape, before, strict=True))
     print(f"Wrote {args.output}; new rows: {rows:,}, new columns: {columns:,}")

@@ -9,12 +9,17 @@ from pymmgn.errors import InputError
 from pymmgn.observations import locate
 from pymmgn.observations.labels import label_key, tidy
 
-# A term is (heading, what, centre, scale). `what` is "value", "gap", or "=" and a category.
+# A term is (heading, what, centre, scale). `what` is "value"; "date" or "duration", in seconds;
+# "gap"; or "=" and a category.
 Terms = tuple[tuple[str, str, float, float], ...]
 
 _MAX_CATEGORIES, _MAX_DIRECTIONS, _LINES_PER_DIRECTION = 100, 64, 5
 # A number is scaled by two deviations, to weigh like an indicator, and cut off at four.
 _FURTHEST = 2.0
+# A value is wild if it lies beyond the middle nine tenths by this many times their span.
+_WILD = 3.0
+_FEWEST_TO_JUDGE = 10
+_NUMBERS = {"value": "finite number", "date": "date", "duration": "duration"}
 
 
 class FeatureTable:
@@ -46,15 +51,17 @@ class FeatureTable:
             )
         found = []
         for heading, column in self._frame.reindex(locate(self.labels, labels)).items():
-            kinds = ["value"]
-            if not _is_numeric(self._frame[heading]):
+            if (kind := _kind_of_number(self._frame[heading])) is not None:
+                kinds = [kind]
+            else:
                 counts = column.dropna().astype(object).map(label_key).value_counts()
                 kinds = [f"={key}" for key in counts[counts > 1].index[:_MAX_CATEGORIES]]
             kinds.append("gap")
             for what, values in zip(kinds, self._values(column, kinds), strict=True):
                 values = values[~np.isnan(values)]
+                values = _without_wild(values) if what in _NUMBERS else values
                 if len(values) and values.min() < values.max():
-                    scale = 2 * values.std() if what == "value" else 1.0
+                    scale = 2 * values.std() if what in _NUMBERS else 1.0
                     found.append((str(heading), what, float(values.mean()), float(scale)))
         return tuple(found)
 
@@ -74,14 +81,14 @@ class FeatureTable:
     def _values(self, column: pd.Series, kinds: list[str]) -> list[np.ndarray]:
         gaps, found = column.isna().to_numpy(), {}
         found["gap"] = gaps.astype(float)
-        if "value" in kinds:
-            numbers = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+        if kind := next((what for what in kinds if what in _NUMBERS), None):
+            numbers = _as_numbers(column, kind)
             if (bad := ~gaps & ~np.isfinite(numbers)).any():
                 raise InputError(
                     f"The feature {column.name!r} of {self.name} holds "
-                    f"{column[bad].tolist()[0]!r}, which is not a finite number."
+                    f"{column[bad].tolist()[0]!r}, which is not a {_NUMBERS[kind]}."
                 )
-            found["value"] = np.where(gaps, np.nan, numbers)
+            found[kind] = np.where(gaps, np.nan, numbers)
         else:
             codes, distinct = pd.factorize(column)
             keys = np.array([f"={label_key(key)}" for key in distinct] + [""], dtype=object)
@@ -103,6 +110,44 @@ def main_directions(table: np.ndarray) -> np.ndarray:
     return axes[:, values > 1e-6][:, ::-1][:, :most]
 
 
-def _is_numeric(column: pd.Series) -> bool:
+def _kind_of_number(column: pd.Series) -> str | None:
     inferred = pd.api.types.infer_dtype(column)
-    return column.dtype.kind in "biufmM" or inferred in ("boolean", "decimal", "integer-na")
+    if column.dtype.kind == "M" or inferred in ("date", "datetime"):
+        return "date"
+    if column.dtype.kind == "m":
+        return "duration"
+    numeric = column.dtype.kind in "biuf" or inferred in ("boolean", "decimal", "integer-na")
+    return "value" if numeric else None
+
+
+def _as_numbers(column: pd.Series, kind: str) -> np.ndarray:
+    """NaN for what is not of that kind. Times are in seconds, whatever unit pandas holds."""
+    if kind == "value":
+        return pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+    if _kind_of_number(column) not in (kind, None):  # A bare number has no unit.
+        return np.full(len(column), np.nan)
+    if kind == "date":
+        moments = pd.to_datetime(column, errors="coerce", utc=True, format="ISO8601")
+        # In microseconds, as nanoseconds span only the years 1677 to 2262.
+        spans = moments.dt.tz_convert(None).to_numpy("M8[us]") - np.datetime64(0, "us")
+    else:
+        spans = pd.to_timedelta(column, errors="coerce").to_numpy("m8[us]")
+    return spans / np.timedelta64(1, "s")
+
+
+def _without_wild(values: np.ndarray) -> np.ndarray:
+    """The values that set the centre and the scale. One of 999999 would flatten all the others."""
+    if len(values) < _FEWEST_TO_JUDGE:
+        return values
+    low, high = _middle(values)
+    if low == high:  # Nearly all are alike, so the rest are judged among themselves.
+        low, high = _middle(np.append(values[values != low], [low, low, low]))
+    if low == high:
+        return values
+    reach = _WILD * (high - low)
+    return values[(values >= low - reach) & (values <= high + reach)]
+
+
+def _middle(values: np.ndarray) -> tuple[float, float]:
+    ordered, outer = np.sort(values), max(1, len(values) // 20)
+    return float(ordered[outer]), float(ordered[-1 - outer])

@@ -36,6 +36,8 @@ def write_model(model: Any, path: PathLike) -> None:
             values[name] = _encode(name, getattr(model, name))
     parameters = {name: _encode(name, value) for name, value in model.get_params().items()}
     header = {"estimator": type(model).__name__, "parameters": parameters, "values": values}
+    if reading := getattr(model, "_reading", None):  # How `pymmgn fit` read its files.
+        header["reading"] = reading
     write_archive(path, header, arrays)
 
 
@@ -66,6 +68,8 @@ def restore_model(kind: type, header: dict[str, Any], arrays: dict[str, np.ndarr
     state["seen_"].check_format()
     if lengths.get("cells", len(rows)) != len(rows):
         raise ValueError("the answers do not match the observed cells")
+    if "reading" in header:
+        state["_reading"] = dict(header["reading"])
     bring_up_to_date(model)
     return model
 

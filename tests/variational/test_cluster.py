@@ -91,6 +91,19 @@ def test_the_command_reads_partitioned_parquet(client, tmp_path, capsys):
     )
 
 
+@pytest.mark.parametrize("items", [["001", "007", "7", "010"], ["a b", "1.50", "x/y", "NA"]])
+def test_partitions_keep_their_labels_as_typed(items, client, tmp_path):
+    cells = [(f"p{i}", x, int(i * j % 5 < 2)) for i in range(40) for j, x in enumerate(items, 1)]
+    frame = pd.DataFrame(cells, columns=["person", "item", "answer"])
+    frame.to_parquet(tmp_path / "parts", partition_cols=["item"])
+    command = ["fit", str(tmp_path / "parts"), "-o", str(tmp_path / "model")]
+    assert main([*command, "--scheduler", client.scheduler.address]) == 0
+    model = pymmgn.load(tmp_path / "model")
+    assert model.column_labels_.tolist() == sorted(items)
+    local = pymmgn.OneBitCompletion(use_neighbours=False).fit(pymmgn.read(tmp_path / "parts"))
+    np.testing.assert_allclose(model.complete(), local.complete(), atol=1e-4)
+
+
 def counts_on_cluster(frame, **options):
     data = distribute(frame, "binary", **options)
     return data.shape, data.layout.totals.tolist(), data.warnings

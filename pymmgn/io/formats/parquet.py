@@ -2,7 +2,9 @@
 
 import io
 import os
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from pymmgn.errors import require
 from pymmgn.io.formats.source import Damaged, Loaded, Source
@@ -26,16 +28,13 @@ def dataset_folder(path: str | os.PathLike) -> Path | None:
 
 
 def read_folder(folder: Path) -> Loaded:
-    arrow = require("pyarrow", "formats", "Reading Parquet")
     datasets = require("pyarrow.dataset", "formats", "Reading Parquet")
     parts = [
         path
         for path in sorted(folder.rglob("*.parquet"))
         if path.is_file() and not any(n[0] in "._" for n in path.relative_to(folder).parts)
     ]
-    names = [name.partition("=")[0] for name in parts[0].relative_to(folder).parts[:-1]]
-    # As text, because inferring their type would make one label of "007" and "7".
-    keys = datasets.partitioning(arrow.schema([(n, arrow.string()) for n in names]), flavor="hive")
+    keys = datasets.partitioning(_partition_keys(parts[0].relative_to(folder).parts), flavor="hive")
     dataset = datasets.dataset(
         list(map(str, parts)), partitioning=keys, partition_base_dir=str(folder)
     )
@@ -43,6 +42,28 @@ def read_folder(folder: Path) -> Loaded:
         raise Damaged("the files in the folder have different columns")
     _check(dataset.count_rows() * len(dataset.schema), sum(path.stat().st_size for path in parts))
     return Loaded(dataset.to_table().to_pandas(), f"Parquet, {len(parts):,} parts")
+
+
+def _partition_keys(steps: Sequence[str]) -> Any:
+    """The columns that the folders on the way to a part hold, such as `question=q1`."""
+    arrow = require("pyarrow", "formats", "Reading Parquet")
+    names = [step.partition("=")[0] for step in steps[:-1] if "=" in step]
+    # As text, because inferring their type would make one label of "007" and "7".
+    return arrow.schema([(name, arrow.string()) for name in names])
+
+
+def read_with_dask(path: str) -> Any:
+    """A file, folder or pattern as a Dask DataFrame, with the labels that `read_folder` gives."""
+    frames = require("dask.dataframe", "dask", "--scheduler")
+    storage, root = require("fsspec", "dask", "--scheduler").core.url_to_fs(path)
+    if "*" in root:
+        parts = storage.glob(root)
+    else:
+        parts = [part for part in storage.find(root) if part.endswith(".parquet")]
+    steps = parts[0].removeprefix(root).split("/") if parts else []
+    if not len(keys := _partition_keys(steps)):
+        return frames.read_parquet(path)
+    return frames.read_parquet(path, dataset={"partitioning": {"flavor": "hive", "schema": keys}})
 
 
 def _check(cells: int, packed: int) -> None:
