@@ -13,6 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pymmgn.estimators.state import Added, Spec
+from pymmgn.methods.fitted.column_levels import SHARED, ColumnLevels
 from pymmgn.methods.fitted.record import Fitted, Side
 from pymmgn.methods.neighbours import OFF, Neighbours
 from pymmgn.methods.variational.foldin import RowPrior, pattern_limits
@@ -30,6 +31,8 @@ STORED: dict[str, Spec] = {
     "prior_precision_": "size size",
     "prior_limits_": "2",
     "thresholds_": "thresholds",
+    "column_thresholds_": "own_n own_thresholds",
+    "column_levels_": "own_n own_levels",
     "answer_codes_": "cells",
     "answer_weights_": "weighted_cells",
     "holds_answers_": bool,
@@ -71,6 +74,8 @@ ADDED: Added = {
         "neighbour_curvatures_": lambda _: OFF.curvatures,
     },
     3: {
+        "column_thresholds_": lambda _: SHARED.thresholds,
+        "column_levels_": lambda _: SHARED.held,
         "answer_weights_": lambda _: np.empty(0, np.float32),
         "holds_answers_": lambda old: old.exact_average_ and old.seen_.nnz > 0,
         "row_fitted_counts_": lambda old: _earlier_counts(old.seen_, axis=1),
@@ -124,6 +129,8 @@ class Attributes:
     answer_weights_ = _part("weights")
     holds_answers_ = _part("holds_answers")
     thresholds_ = _part("thresholds")
+    column_thresholds_ = _part("column_levels.thresholds")
+    column_levels_ = _part("column_levels.held")
     absorbed_variance_ = _part("absorbed_variance")
     exact_average_ = _part("exact_average")
     shift_ = _part("shift")
@@ -179,6 +186,7 @@ def assembled(take: Callable[[str], Any], family: int) -> Fitted:
         columns=columns,
         family=family,
         thresholds=take("thresholds_"),
+        column_levels=ColumnLevels(take("column_thresholds_"), take("column_levels_")),
         row_prior=RowPrior(*(take(f"prior_{field}_") for field in RowPrior._fields)),
         seen=take("seen_"),
         codes=take("answer_codes_"),

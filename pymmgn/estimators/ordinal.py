@@ -36,7 +36,13 @@ class OrdinalCompletion(ClassifierMixin, VariationalCompletion):
     classes_ : array
         The levels, in order. `levels_` holds them as numbers.
     thresholds_ : array
-        An answer is above level `l` with probability `F(score - thresholds_[l])`.
+        The common thresholds, which a column without answers gets.
+    column_thresholds_ : array, columns x (levels - 1)
+        An answer in column `j` is above level `l` with probability
+        `F(score - column_thresholds_[j, l])`. They are shrunk towards the common ones.
+    column_levels_ : array of bool, columns x levels
+        The levels that each column can hold, such as two for a 0/1 item among graded ones. Both
+        arrays are empty if all columns use `thresholds_`: with two levels, or in an older model.
 
     Examples
     --------

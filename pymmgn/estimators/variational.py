@@ -165,7 +165,8 @@ class VariationalCompletion(Tables, FoldingCompletion):
             return None
         fitted = self._fitted
         coupled = fitted.absorbed_variance > 0
-        return Start(fitted.rows.at(rows), fitted.columns.at(columns), fitted.thresholds, coupled)
+        thresholds = fitted.thresholds, fitted.thresholds_at(columns)
+        return Start(fitted.rows.at(rows), fitted.columns.at(columns), *thresholds, coupled)
 
     def _keep(self, fitted: Fitted, result: Fit) -> None:
         self._hold(fitted)

@@ -98,8 +98,13 @@ def test_the_quadrature_kernel_and_its_derivatives(family):
     work = np.zeros((expected.WORK_ROWS, 112), np.float32)
     work[expected.MEAN, :101], work[expected.ROW_VARIANCE, :101] = mean, variance
     work[expected.WEIGHT] = 1
-    kernel = numba.njit(lambda cuts, probit, y, work: expected.expected(cuts, probit, y, work))
-    total = kernel(*likelihood.terms, y, work) + likelihood.constant
+
+    @numba.njit
+    def kernel(cuts, probit, y, work):
+        expected.place_cuts(cuts, 0, np.zeros(len(y), np.int32), y, work)
+        return expected.expected(cuts, probit, y, work)
+
+    total = kernel(*likelihood.terms(None), y, work) + likelihood.constant
 
     def value(shift=0.0, widen=0.0):
         return quadrature(likelihood, y, mean + shift, variance + widen)

@@ -10,6 +10,7 @@ from pymmgn.methods.variational import foldin
 from pymmgn.methods.variational.blocks import Block
 from pymmgn.methods.variational.gaussians import Gaussians
 from pymmgn.methods.variational.layout import as_block
+from pymmgn.methods.variational.levels import level_counts
 from pymmgn.methods.variational.likelihood import ORDINAL
 from pymmgn.observations import Observations
 
@@ -31,6 +32,7 @@ def grown(fitted: Fitted, shape: tuple[int, int]) -> Fitted:
         columns=fitted.columns.grown(shape[1]),
         seen=seen,
         row_prior=fitted.row_prior._replace(pulls=pulls),
+        column_levels=fitted.column_levels.grown(shape[1], fitted.thresholds),
     )
 
 
@@ -64,6 +66,7 @@ def with_answers(fitted: Fitted, data: Observations, use_pattern: bool = True) -
     old_rows, old_columns = fitted.rows.answered, fitted.columns.answered
     fitted = _stored(fitted, data)
     if not fitted.holds_answers:
+        fitted = _with_levels(fitted, data, ~old_columns)
         late = ~old_columns | (fitted.columns.fitted_counts == 0)
         update(ROWS, data, old_columns[data.columns])
         update(COLUMNS, data, late[data.columns])
@@ -73,6 +76,7 @@ def with_answers(fitted: Fitted, data: Observations, use_pattern: bool = True) -
     known = fitted.observations
     open_rows = _outgrown(fitted.rows, data.rows, known.rows)
     open_columns = _outgrown(fitted.columns, data.columns, known.columns)
+    fitted = _with_levels(fitted, known, open_columns)
     settled_row, open_column = ~open_rows[data.rows], open_columns[data.columns]
     update(ROWS, data, settled_row & ~open_column)
     update(ROWS, known, open_rows[known.rows] & old_columns[known.columns], afresh=True)
@@ -82,6 +86,16 @@ def with_answers(fitted: Fitted, data: Observations, use_pattern: bool = True) -
             update(ROWS, known, open_rows[known.rows], afresh=True)
         update(ROWS, data, settled_row & open_column & old_columns[data.columns])
     return fitted
+
+
+def _with_levels(fitted: Fitted, known: Observations, afresh: np.ndarray) -> Fitted:
+    """With levels and thresholds for the columns that need new ones, given all `known` answers."""
+    levels = fitted.column_levels
+    if not len(levels.held):
+        return fitted
+    counts = level_counts(known.columns, known.values - 1, levels.held.shape)
+    afresh = afresh & counts.any(axis=1)
+    return replace(fitted, column_levels=levels.updated(fitted.thresholds, counts, afresh))
 
 
 def _outgrown(side: Side, new: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -109,7 +123,7 @@ def _updated(
         Block(0, block.starts, index.astype(np.int32), block.values, block.weights),
         Gaussians.of(means, covariances),
         Gaussians.of(*other.at(others)),
-        fitted.likelihood_at(others if which == ROWS else own),
+        fitted.likelihood_at(others if which == ROWS else own, transposed=which == COLUMNS),
     )
 
     # A line without a group joins the one that all of its answers are in.

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
+from pymmgn.methods.fitted.column_levels import SHARED, ColumnLevels
 from pymmgn.methods.neighbours import OFF, Neighbours
 from pymmgn.methods.variational.fit import Fit
 from pymmgn.methods.variational.foldin import RowPrior
@@ -137,6 +138,7 @@ class Fitted:
     exact_average: bool = True
     shift: float = 0.0
     neighbours: Neighbours = OFF
+    column_levels: ColumnLevels = SHARED
 
     @classmethod
     def of(
@@ -164,13 +166,14 @@ class Fitted:
             sides[ROWS],
             sides[COLUMNS],
             family,
-            result.thresholds,
+            result.likelihood.thresholds,
             result.row_prior._replace(pulls=pulls),
             sp.csc_array((marks, answers.indices, answers.indptr), answers.shape),
             answers.data,
             np.empty(0, np.float32) if weights is None else weights.astype(np.float32),
             answers.nnz > 0,
             result.absorbed_variance,
+            column_levels=ColumnLevels.of(result.likelihood, layout.columns, answers.shape[1]),
         )
 
     @property
@@ -220,11 +223,15 @@ class Fitted:
 
     def thresholds_at(self, columns: np.ndarray) -> np.ndarray:
         """The thresholds of cells in those columns, along a new last axis. It may be a view."""
-        return np.broadcast_to(self.thresholds, (*columns.shape, len(self.thresholds)))
+        return self.column_levels.at(columns, self.thresholds)
 
-    def likelihood_at(self, columns: np.ndarray) -> Likelihood:
-        """What the sweep's kernels need, for a block of answers in those columns."""
-        return Likelihood(self.family, np.empty(0), self.thresholds)
+    def likelihood_at(self, columns: np.ndarray, transposed: bool = False) -> Likelihood:
+        """What the sweep's kernels need, for a block of answers in those columns.
+
+        They are the block's columns in order, or its rows if `transposed`.
+        """
+        own = self.thresholds_at(columns)
+        return Likelihood(self.family, np.empty(0), self.thresholds, own, transposed)
 
     def check(self, levels: int) -> None:
         """Raise ValueError unless the parts fit together, and have this many levels."""
@@ -246,3 +253,4 @@ class Fitted:
             if kinds or len(side.effects) != len(terms) + 1:
                 raise ValueError("the features do not fit their effects")
         self.neighbours.check(self.shape)
+        self.column_levels.check(len(self.columns), levels)

@@ -55,8 +55,8 @@ _MOST_COUPLING = float32(2)
 
 # The rows of the `work` array. Its length is a multiple of `PADDING`, as is every loop's here.
 MEAN, ROW_VARIANCE, COLUMN_VARIANCE, WEIGHT, G, W, W_ROW, W_COLUMN, G_UPPER, W_UPPER = range(10)
-_VALUE, _DEVIATION, _ARGUMENT, _SHARE = range(10, 14)
-WORK_ROWS = 14
+_VALUE, _DEVIATION, _ARGUMENT, _SHARE, _LOWER, _UPPER = range(10, 16)
+WORK_ROWS = 16
 PADDING = 16
 
 
@@ -135,14 +135,27 @@ def _couple(
 
 
 @inner
+def place_cuts(cuts: ndarray | None, row: int, columns: ndarray, y: ndarray, work: ndarray) -> None:
+    """Note in `work` the cuts around each of a row's answers, for `expected`.
+
+    `cuts` is by row, column and level. Level `l` lies between cuts `l` and `l + 1`.
+    """
+    if cuts is not None:
+        lines, lower, upper = cuts[min(row, len(cuts) - 1)], work[_LOWER], work[_UPPER]
+        for p in range(len(y)):
+            j, level = np.uint32(min(columns[p], len(lines) - 1)), np.uint8(y[p])
+            lower[p], upper[p] = lines[j, level], lines[j, np.uint8(level + 1)]
+
+
+@inner
 def expected(cuts: ndarray | None, probit: bool | None, y: ndarray, work: ndarray) -> float:
     """From the `MEAN`, the variances and `WEIGHT` of `work`, fill `G` and `W` and return the sum.
 
     The correlations come from the `W` that was there, so a second call improves on them. `W_ROW`
     and `W_COLUMN` are minus twice the derivatives in the two parts of the variance.
 
-    `y` holds signs, or with `cuts`, levels from 0, with level `l` between `cuts[l]` and
-    `cuts[l + 1]`. Its log-probability is `log F(t - lower) + log F(upper - t)`, plus a constant
+    `y` holds signs, or with `cuts`, levels from 0, after `place_cuts`. A level's
+    log-probability is `log F(t - lower) + log F(upper - t)`, plus a constant
     that is left to the caller; `G_UPPER` and `W_UPPER` keep the second term's part.
 
     The first two arguments are None where they do not apply, so that each family compiles alone.
@@ -156,12 +169,13 @@ def expected(cuts: ndarray | None, probit: bool | None, y: ndarray, work: ndarra
     for p in range(len(y), count):
         value[p] = z[p] = share[p] = _ZERO
     if cuts is not None:
-        g_upper, w_upper, top = work[G_UPPER], work[W_UPPER], len(cuts) - 2
+        g_upper, w_upper, top = work[G_UPPER], work[W_UPPER], cuts.shape[2] - 2
+        lower, upper = work[_LOWER], work[_UPPER]
         for p in range(len(y)):
-            z[p], share[p] = mean[p] - cuts[np.uint8(y[p])], weight[p] * float32(y[p] > 0)
+            z[p], share[p] = mean[p] - lower[p], weight[p] * float32(y[p] > 0)
         _logistic_terms(count, z, s, share, value, g, w)
         for p in range(len(y)):
-            z[p], share[p] = cuts[np.uint8(y[p] + 1)] - mean[p], weight[p] * float32(y[p] < top)
+            z[p], share[p] = upper[p] - mean[p], weight[p] * float32(y[p] < top)
         _logistic_terms(count, z, s, share, value, g_upper, w_upper)
         for p in range(count):
             g[p] -= g_upper[p]

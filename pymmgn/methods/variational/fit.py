@@ -16,6 +16,7 @@ from pymmgn.methods.variational.foldin import RowPrior
 from pymmgn.methods.variational.gaussians import Gaussians, pack, padded
 from pymmgn.methods.variational.layout import Layout
 from pymmgn.methods.variational.likelihood import Likelihood
+from pymmgn.methods.variational.own_thresholds import OwnThresholds
 from pymmgn.methods.variational.prior import Prior
 from pymmgn.methods.variational.start import (
     featured_factors,
@@ -52,6 +53,7 @@ class Start(NamedTuple):
     rows: tuple[np.ndarray, np.ndarray]
     columns: tuple[np.ndarray, np.ndarray]
     thresholds: np.ndarray
+    own_thresholds: np.ndarray
     coupled: bool
 
     @property
@@ -82,7 +84,7 @@ class Fit:
     columns: Gaussians
     unseen: Gaussians
     row_prior: RowPrior
-    thresholds: np.ndarray
+    likelihood: Likelihood
     absorbed_variance: float
     explained: np.ndarray
     history: np.ndarray
@@ -124,7 +126,6 @@ def _fit(layout: Layout, settings: Settings, given: list[np.ndarray], start: Sta
     largest = min(largest, len(blocks.column_counts) - 1)
     rank = min(first, largest) if settings.max_rank is None else largest
     _check_memory(layout, rank)
-    likelihood = Likelihood.start(settings.family, layout.totals)
     with serial_blas:
         features = find_features(blocks, settings.use_pattern, settings.rng)
         features = features.with_given(*given[:: -1 if layout.transposed else 1])
@@ -134,6 +135,7 @@ def _fit(layout: Layout, settings: Settings, given: list[np.ndarray], start: Sta
             most = rank if start.rank <= rank else largest
             tried = min(start.rank + _SPARE_FACTORS, most)
             _check_memory(layout, tried)
+            likelihood = _first_likelihood(layout, settings.family, start)
             ascent = _warm_start(model, likelihood, start, tried, layout.transposed, settings)
             converged = ascent.run(settings.tol, settings.max_iter)
             needs_more = ascent.state.rank == tried < most or (
@@ -141,6 +143,7 @@ def _fit(layout: Layout, settings: Settings, given: list[np.ndarray], start: Sta
             )
             if not needs_more:
                 return _finish(ascent, layout.transposed, given[0].shape[1], converged)
+        likelihood = _first_likelihood(layout, settings.family, None)
         ascent = _cold_start(model, likelihood, rank, settings)
         converged = ascent.run(settings.tol, min(_CROWDED_AFTER, settings.max_iter))
         while rank < largest and _is_crowded(ascent.state, rank):
@@ -151,6 +154,14 @@ def _fit(layout: Layout, settings: Settings, given: list[np.ndarray], start: Sta
             converged = ascent.run(settings.tol, min(_CROWDED_AFTER, settings.max_iter))
         converged = converged or ascent.run(settings.tol, settings.max_iter)
         return _finish(ascent, layout.transposed, given[0].shape[1], converged)
+
+
+def _first_likelihood(layout: Layout, family: int, start: Start | None) -> Likelihood:
+    if len(layout.totals) > 2:
+        earlier = (None, None) if start is None else (start.thresholds, start.own_thresholds)
+        return OwnThresholds.of(layout, *earlier)
+    likelihood = Likelihood.start(family, layout.totals)
+    return likelihood if start is None else replace(likelihood, thresholds=start.thresholds)
 
 
 def _size(rows: np.ndarray, columns: np.ndarray) -> str:
@@ -188,7 +199,6 @@ def _warm_start(
         more = further_factors(model.blocks, model.features, columns[0][:, 1:], spare, settings.rng)
         rows = padded(*rows, np.zeros((len(rows[0]), spare)), 1.0)
         columns = padded(*columns, _FACTOR_SCALE * more, _FIRST_VARIANCE)
-    likelihood = Likelihood(likelihood.family, likelihood.totals, start.thresholds)
     state = model.sweep(*model.start_rows(*rows), Gaussians.of(*columns), likelihood)
     return _ascent(model, state, settings)
 
@@ -235,7 +245,7 @@ def _finish(ascent: Ascent, transposed: bool, given: int, converged: bool) -> Fi
         sides[1],
         unseen,
         RowPrior.of(priors[0], given, signs, embedding, patterns, counts),
-        state.likelihood.thresholds,
+        state.likelihood,
         state.absorbed_variance,
         np.diff(nested, prepend=null) / -null,
         np.array(ascent.history),

@@ -97,8 +97,8 @@ def _solve(
     for _sweep in range(_MAX_SWEEPS):  # A handful usually do.
         before = rows.means.copy()
         sweep_kernels.sweep(
-            *block.arrays, *likelihood.terms, table, precisions, centres,
-            *rows.arrays, np.empty((0, 0), np.float32), np.empty((0, 0)),
+            *block.arrays, *likelihood.terms(block), table, precisions, centres,
+            *rows.arrays, np.empty((0, 0), np.float32), np.empty((0, 0, 0, 0)),
         )  # fmt: skip
         if np.abs(rows.means - before).max() < _TOLERANCE:
             break

@@ -6,6 +6,8 @@ from typing import Self
 import numpy as np
 from scipy import special
 
+from pymmgn.methods.variational.blocks import Block
+
 LOGISTIC, PROBIT, ORDINAL = range(3)
 FAMILIES = {"logistic": LOGISTIC, "probit": PROBIT}
 
@@ -16,11 +18,16 @@ class Likelihood:
 
     The answer is above `thresholds[l]` with probability `F(score - thresholds[l])`. Yes/no data
     have one threshold, fixed at zero.
+
+    `own` holds thresholds for each of the user's columns, to use instead. Those are the blocks'
+    columns, or their rows if `transposed`. `own_thresholds.py` learns them.
     """
 
     family: int
     totals: np.ndarray
     thresholds: np.ndarray
+    own: np.ndarray | None = None
+    transposed: bool = False
 
     @classmethod
     def start(cls, family: int, totals: np.ndarray) -> Self:
@@ -28,11 +35,25 @@ class Likelihood:
             return cls(family, totals, np.zeros(1))
         return cls(family, totals, special.logit(np.cumsum(totals)[:-1] / totals.sum()))
 
-    @property
-    def terms(self) -> tuple[np.ndarray | None, bool | None]:
+    def terms(self, block: Block) -> tuple[np.ndarray | None, bool | None]:
         """The family as `expected.py` takes it; its `cuts` have a placeholder at each end."""
-        cuts = np.pad(self.thresholds, 1).astype(np.float32) if self.family == ORDINAL else None
-        return cuts, self.family == PROBIT or None
+        if self.family != ORDINAL:
+            return None, self.family == PROBIT or None
+        lines = self.thresholds[None] if self.own is None else self.own
+        cuts = np.zeros((len(lines), lines.shape[1] + 2), np.float32)
+        cuts[:, 1:-1] = lines
+        return self.for_block(cuts, block), None
+
+    def empty_sums(self) -> np.ndarray:
+        """Zeros for the `by_level` that `improved` takes."""
+        return np.zeros((1 if self.own is None else len(self.own), len(self.totals), 4))
+
+    def for_block(self, lines: np.ndarray, block: Block) -> np.ndarray:
+        """A view of lines that go with the thresholds, by the block's row and by its column.
+
+        An axis of length one serves for all.
+        """
+        return lines[block.rows, None] if self.transposed else lines[None]
 
     @property
     def typical_score(self) -> float:
@@ -56,7 +77,7 @@ class Likelihood:
         """Move the thresholds by `length` times their Newton step, keeping them in order."""
         if self.family != ORDINAL:
             return self
-        g, w, g_upper, w_upper = by_level.T
+        g, w, g_upper, w_upper = by_level.reshape(-1, 4).T
         gaps = np.diff(self.thresholds)
         slope = np.pad(self.totals[1:-1] / np.expm1(gaps), 1)
         bend = slope / np.pad(-np.expm1(-gaps), 1, constant_values=1)

@@ -137,10 +137,11 @@ def _sweep(
 ) -> tuple[Rows, Sums]:
     posterior = rows.posterior.copy()
     statistics = aligned_zeros(table.shape, np.float32)
-    by_level = np.zeros((len(likelihood.totals), 4))
+    by_level = likelihood.empty_sums()
     expected = sweep_kernels.sweep(
-        *block.arrays, *likelihood.terms, table, prior.precision[None],
-        rows.features @ prior.coefficients, *posterior.arrays, statistics, by_level, coupled,
+        *block.arrays, *likelihood.terms(block), table, prior.precision[None],
+        rows.features @ prior.coefficients, *posterior.arrays,
+        statistics, likelihood.for_block(by_level, block), coupled,
     )  # fmt: skip
     moments = Moments.of(posterior, rows.features)
     return Rows(rows.features, posterior), (expected, statistics, by_level, *moments)
@@ -149,5 +150,5 @@ def _sweep(
 def _nested(
     block: Block, rows: Rows, columns: np.ndarray, likelihood: Likelihood
 ) -> tuple[None, Sums]:
-    arguments = *block.arrays, *likelihood.terms, rows.posterior.means, columns
+    arguments = *block.arrays, *likelihood.terms(block), rows.posterior.means, columns
     return None, (sweep_kernels.nested_likelihoods(*arguments),)

@@ -117,7 +117,8 @@ def sweep(
 
     A row takes a Newton step, halved until its own share of the bound does not fall. Returns the
     expected log-likelihood at the new rows, and adds the columns' `statistics` there, unless that
-    array is empty. For ordinal data, `by_level` sums `G`, `W`, `G_UPPER` and `W_UPPER`.
+    array is empty. For ordinal data, `by_level` is laid out like `cuts`, and sums `G`, `W`,
+    `G_UPPER` and `W_UPPER`.
     """
     work = terms.work_for(starts)
     return _sweep(
@@ -148,6 +149,7 @@ def _sweep(
             places[p] = at(index, first + p) * blocks
         for p in range(count if len(weights) else 0):
             work[terms.WEIGHT, p] = at(weights, first + p)
+        terms.place_cuts(cuts, i, index[first : first + count], y, work)
         old_mean, old_cov, prior = means[i], covs[i], prior_means[i]
         precision = precisions[min(i, len(precisions) - 1)]
 
@@ -195,8 +197,9 @@ def _sweep(
         if not len(statistics):
             continue
         if cuts is not None:
+            lines = by_level[min(i, len(by_level) - 1)]
             for p in range(count):
-                level = by_level[np.uint8(y[p])]
+                level = lines[np.uint32(min(at(index, first + p), len(lines) - 1)), np.uint8(y[p])]
                 level[0] += work[terms.G, p]
                 level[1] += work[terms.W, p]
                 level[2] += work[terms.G_UPPER, p]
@@ -242,10 +245,12 @@ def _nested(
             score[p] = whole
         for p in range(count if len(weights) else 0):
             work[terms.WEIGHT, p] = at(weights, first + p)
+        y = values[first : first + count]
+        terms.place_cuts(cuts, i, index[first : first + count], y, work)
         for k in range(len(out) - 1, -1, -1):
             for p in range(count):
                 shrunk[p] = score[p] / math.sqrt(square[p])
-            out[k] += terms.expected(cuts, probit, values[first : first + count], work)
+            out[k] += terms.expected(cuts, probit, y, work)
             for p in range(count if k else 0):
                 term = means[i, k] * at(columns[k], at(index, first + p))
                 score[p] -= term
