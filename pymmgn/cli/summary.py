@@ -34,8 +34,8 @@ def run(args: argparse.Namespace) -> int:
             if args.table is not None:
                 write_csv(table.reset_index(), args.output)
                 continue
-            # The factors would make the lines too long to read.
-            brief = table.loc[:, ~table.columns.str.match(r"factor \d")]
+            # The factors and thresholds would make the lines too long to read.
+            brief = table.loc[:, ~table.columns.str.match(r"(factor|threshold) \d")]
             print(f"{len(table):,} {side}s (--table {side}s gives all, with their factors)")
             print(brief.to_string(max_rows=40, float_format="{:.2f}".format), end="\n\n")
     return 0

@@ -1,22 +1,27 @@
 """The tables of a fitted model's rows and columns, with standard errors."""
 
+import hashlib
 import warnings
+from collections.abc import Iterator
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from pymmgn import checks
-from pymmgn.errors import ConvergenceWarning, InputError
-from pymmgn.factors import principal_axes
+from pymmgn.errors import ConvergenceWarning, DataWarning, InputError
 from pymmgn.kernels.threads import serial_blas
-from pymmgn.methods.trait import graded
+from pymmgn.methods.trait.scaling import Scaling, scale
 from pymmgn.methods.variational.gaussians import unpack
 from pymmgn.observations import locate
 
 # What the rows' trait is called, and a column's place on it.
 _PLACES = {"ability": "difficulty", "position": "position"}
+# Each model's item model, under a digest of what it came from. It is kept outside the model, so
+# that asking for a table changes neither the model nor its pickle.
+_SCALINGS: WeakKeyDictionary[Any, tuple[bytes, Scaling]] = WeakKeyDictionary()
 
 
 class Tables:
@@ -27,9 +32,12 @@ class Tables:
 
         The ability is the posterior mean in the two-parameter logistic model of item response
         theory, which is also the usual model of ideal points. That model is fitted here to the
-        same answers, each counted once unless its weight was zero, because no one factor of the
-        larger model holds the whole trait. Abilities have mean 0 and deviation 1 in the population,
-        and their standard errors allow for the rows being a sample of it.
+        same answers, once for both tables, because no one factor of the larger model holds the
+        whole trait. Abilities have mean 0 and deviation 1 in the population. Their standard errors
+        allow for the rows being a sample of it, and for the uncertainty of the columns.
+
+        With weights, a row stands for as many people as the median weight of its answers. An
+        answer with twice that weight counts twice for the row.
 
         Parameters
         ----------
@@ -46,6 +54,12 @@ class Tables:
             and so on, each followed by its standard error, as in ``ability se``. A row without
             answers has no trait. A model that does not hold its answers (one from a cluster, or
             from a file of version 1) gives a warning, and only the offsets and factors.
+
+        Warns
+        -----
+        DataWarning
+            If the answers have a second trait, or if groups of rows share no column. In the
+            second case both tables end with ``group``, which numbers them from the largest.
 
         Examples
         --------
@@ -65,8 +79,9 @@ class Tables:
         """Each column's difficulty and discrimination, offset and factors, with standard errors.
 
         A yes has log odds ``discrimination * (ability - difficulty)``; see `row_table`. With
-        ordered levels, those are the mean log odds of being above each level: the columns share
-        the spacing of their thresholds.
+        ordered levels, an answer above a column's level `k` has log odds
+        ``discrimination * (ability - threshold k)``, and the difficulty is the mean of its
+        thresholds. A column with few answers borrows from the others; one with many stands alone.
 
         Parameters
         ----------
@@ -82,6 +97,11 @@ class Tables:
             ``offset``, ``factor 1`` and so on, each followed by its standard error. A column whose
             answers are all alike has no difficulty or discrimination, and a difficulty means
             little where the discrimination is within two standard errors of zero.
+
+            Then comes ``misfit``: the root mean square gap between the column's curve and its
+            answers, as a share of its range. ``misfit p`` tests whether that is more than chance.
+            Both need 50 answers. Ordered levels add ``threshold 1`` and so on, counting the whole
+            table's levels from the lowest; a column has none for a level that it does not hold.
 
         Examples
         --------
@@ -121,50 +141,87 @@ def _table(model: Any, side: int, trait: str, positive: Any) -> pd.DataFrame:
             table[f"factor {k + 1}"] *= -1
     held = model.observed_.astype(bool)
     counted = held if model.holds_answers_ else model.seen_
-    first = {"answers": counted.sum(axis=1 - side)} if counted.nnz else {}
+    first, last = {"answers": counted.sum(axis=1 - side)} if counted.nnz else {}, {}
     if model.holds_answers_:
-        first |= _trait_columns(model, side, trait, anchor)
+        found = _scaling(model)
+        sign = _sign(found, anchor)
+        for message, category in _doubts(found, trait, model.column_labels_):
+            warnings.warn(message, category, stacklevel=3)
+        if side == 0:
+            first |= _with_error(trait, sign * found.traits, found.trait_errors)
+        else:
+            first |= _with_error(_PLACES[trait], sign * found.places[:, 0], found.errors[:, 0])
+            first |= _with_error("discrimination", sign * found.slopes, found.slope_errors)
+            last = {"misfit": found.misfit, "misfit p": found.misfit_p} | _thresholds(found, sign)
+        if found.groups[0].max() > 0:
+            last["group"] = np.where(found.groups[side] < 0, np.nan, found.groups[side] + 1)
     else:
         warnings.warn(
             f"This model does not hold its answers, so the table has no {trait}. Fit it again, "
             "on one machine.",
             stacklevel=3,
         )
-    return pd.concat([pd.DataFrame(first, table.index), table], axis=1)
+    parts = pd.DataFrame(first, table.index), table, pd.DataFrame(last, table.index)
+    return pd.concat(parts, axis=1)
 
 
-def _trait_columns(model: Any, side: int, trait: str, anchor: int | None) -> dict[str, np.ndarray]:
-    answers = model.observed_
-    with serial_blas:
-        found = graded.fit(answers, len(model.thresholds_) + 1, _leading_direction(model))
-    if not found.converged:
-        message = f"The {trait} did not settle: these answers may have no one main dimension."
-        warnings.warn(message, ConvergenceWarning, stacklevel=4)
-    means = np.where(answers.astype(bool).sum(axis=1) > 0, found.means, np.nan)
-    intercepts, slopes = found.lines.T
-    lead = np.sign(slopes).sum() or slopes.sum() if anchor is None else means[anchor]
-    if np.isnan(lead):
+def _scaling(model: Any) -> Scaling:
+    """The item model of this model's answers, fitted only if they have changed."""
+    answers, weights = model.observed_, model._fitted.observations.weights
+    factors = model.row_means_, model.column_means_
+    digest = hashlib.blake2b()
+    for array in (answers.indptr, answers.indices, answers.data, weights, *factors):
+        digest.update(b"" if array is None else array.tobytes())
+    key, found = _SCALINGS.get(model, (None, None))
+    if found is None or key != digest.digest():
+        with serial_blas:
+            found = scale(answers, weights, len(model.thresholds_) + 1, *factors)
+        _SCALINGS[model] = digest.digest(), found
+    return found
+
+
+def _sign(found: Scaling, anchor: int | None) -> int:
+    if anchor is None:
+        return 1
+    if np.isnan(found.traits[anchor]):
         raise InputError("The row named by positive= has no answers, so it cannot fix a sign.")
-    sign = -1 if lead < 0 else 1
-    if side == 0:
-        return _with_error(trait, sign * means, found.deviations)
-    counts, total = np.diff(answers.indptr), answers.sum(axis=0, dtype=np.int64)
-    varied = total < counts * answers.max(axis=0).toarray().ravel()
-    slopes = np.where(varied & (slopes != 0), slopes, np.nan)
-    place = -intercepts / slopes
-    gradient = np.column_stack([np.ones(len(place)), place]) / slopes[:, None]
-    variance = np.einsum("ja,jab,jb->j", gradient, found.covariances, gradient)
-    return _with_error(_PLACES[trait], sign * place, np.sqrt(variance)) | _with_error(
-        "discrimination", sign * slopes, np.sqrt(found.covariances[:, 1, 1])
-    )
+    return -1 if found.traits[anchor] < 0 else 1
 
 
-def _leading_direction(model: Any) -> np.ndarray:
-    """The rows' standardised first principal component of the scores, row offsets included."""
-    rows, columns = model.row_means_.astype(np.float64), model.column_means_.astype(np.float64)
-    rows -= rows.mean(axis=0)
-    columns[:, 0] = 1
-    return principal_axes(rows, columns)[0][:, 0]
+def _thresholds(found: Scaling, sign: int) -> dict[str, np.ndarray]:
+    """A column's place at each of its levels, unless it has only the one place."""
+    table: dict[str, np.ndarray] = {}
+    if found.places.shape[1] > 2:
+        for k in range(1, found.places.shape[1]):
+            table |= _with_error(f"threshold {k}", sign * found.places[:, k], found.errors[:, k])
+    return table
+
+
+def _doubts(found: Scaling, trait: str, labels: pd.Index) -> Iterator[tuple[str, type[Warning]]]:
+    """What the reader of either table must be told."""
+    if not found.converged:
+        yield (
+            f"The {trait} did not settle: these answers may have no one main dimension.",
+            ConvergenceWarning,
+        )
+    sizes = np.bincount(found.groups[0][found.groups[0] >= 0])
+    if len(sizes) > 1:
+        yield (
+            f"The rows fall into {len(sizes):,} groups that share no question; the largest has "
+            f"{sizes[0]:,} of {sizes.sum():,} rows. The {trait} of one group cannot be compared "
+            f"with that of another, nor can the {_PLACES[trait]}. The column 'group' tells them "
+            "apart. To link them, have some rows answer questions of both.",
+            DataWarning,
+        )
+    if (second := found.second) is not None:
+        one, other = (", ".join(map(repr, labels[end].tolist())) for end in second.ends)
+        yield (
+            f"These answers have a second trait, with {second.ratio:.0%} of the variance of the "
+            f"first. It sets columns such as {one} against {other}. One {trait} mixes the two or "
+            "follows only one, and its standard error leaves that out. Fit each set of columns "
+            "on its own, or use the factors.",
+            DataWarning,
+        )
 
 
 def _with_error(name: str, values: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:

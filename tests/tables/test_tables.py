@@ -58,6 +58,7 @@ def test_counts_labels_and_what_cannot_be_estimated(model):
     np.testing.assert_allclose(rows["offset se"] ** 2, model.row_covariances_[:, 0], rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:These answers have a second trait")
 def test_a_named_row_fixes_every_sign_and_no_score_changes():
     rng = np.random.default_rng(0)
     yes = 2 * rng.normal(size=(150, 2)) @ rng.normal(size=(2, 40)) > rng.logistic(size=(150, 40))

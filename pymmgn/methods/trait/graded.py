@@ -1,149 +1,177 @@
 """The two-parameter logistic model, and its graded form, by marginal likelihood on a grid.
 
-Row `i` has a standard normal trait, and its answer in column `j` is above level `l` with
-probability `expit(slope[j] * trait[i] + intercept[j] - thresholds[l])`. The columns share the
-thresholds, which have mean zero. The fit is Bock and Aitkin's EM, with a Newton step for M.
+Rows have standard normal traits, and the columns' parameters (see `curves`) a normal prior that is
+learned. The fit is Bock and Aitkin's EM with a Newton step for M, in which each column has a normal
+posterior instead of one value. It is run twice:
+
+1. With the learned prior. That gives the best traits, however few answers a column has.
+2. From there, with the prior widened for the columns that have many answers. That gives the
+   columns: a faulty item among good ones is reported as it is, not as the others are.
+
+Where the two nearly agree on the traits, the second gives those too, so that they follow exactly
+from the columns as reported.
 """
 
-from collections.abc import Iterator
+import copy
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
-from scipy import special
 
 from pymmgn import checks
+from pymmgn.methods.trait import posteriors
+from pymmgn.methods.trait.curves import INTERCEPT, SLOPE, Curves, Scales
+from pymmgn.methods.trait.posteriors import Answers
+from pymmgn.methods.trait.prior import Prior, rescaled
+from pymmgn.methods.variational.levels import held_levels, level_counts
 from pymmgn.methods.variational.likelihood import ORDINAL, Likelihood
 
-# A weak normal prior keeps slopes and intercepts finite where a column splits the rows perfectly.
-_PRIOR_PRECISION = 1 / 8**2
 # The grid is refined while its step is wider than the usual row's posterior.
-_REACH, _FIRST_POINTS, _MOST_POINTS = 5.0, 41, 321
-_TOLERANCE, _MOST_STEPS = 1e-3, 300
-_NUMBERS_PER_BLOCK = 1 << 21
+_REACH, _FIRST_POINTS, _MOST_POINTS = 5.0, 21, 321
+_TOLERANCE, _MOST_STEPS, _FIRST_STEPS = 1e-3, 300, 3
+# Traits nearly agree if their mean squared difference is this share of their error variance.
+_NEARLY = 0.005
+_BYTES_PER_POINT = 160.0
 
 
 class Trait(NamedTuple):
-    """The rows' posterior means and deviations; each column's (intercept, slope) and covariance."""
+    """The rows' posterior means and deviations, and the columns' curves and uncertainty.
+
+    `covariances` are those of each column's slope and cuts.
+    """
 
     means: np.ndarray
     deviations: np.ndarray
-    lines: np.ndarray
+    curves: Curves
     covariances: np.ndarray
     converged: bool
 
 
-def fit(answers: sp.csc_array, levels: int, start: np.ndarray) -> Trait:
-    """`answers` holds levels counted from 1, and `start` is a standardised guess at the traits."""
-    (m, n), cells = answers.shape, answers.tocoo()
-    checks.memory(
-        80.0 * n * levels * _MOST_POINTS, f"Scaling {n:,} columns", "Use factors() instead."
-    )
-    places = cells.row, cells.col.astype(np.int64) * levels + cells.data - 1
-    chosen = sp.csr_array((np.ones(cells.nnz), places), shape=(m, n * levels))
-    used = np.diff(chosen.indptr) > 0
-    totals = np.bincount(cells.data - 1, minlength=levels) + 0.5
-    thresholds = special.logit(np.cumsum(totals)[:-1] / totals.sum())
-    lines = np.tile([-thresholds.mean(), 0], (n, 1))
-    thresholds -= thresholds.mean()
+def fit(answers: Answers, shape: tuple[int, int], start: np.ndarray) -> Trait:
+    """`shape` counts the columns and the levels. `start` is a standardised guess at the traits."""
+    state = _Fit(answers, shape, start)
+    converged = state.run(learn=True)
+    mean_covariance = state.prior.mean_covariance(state.covariances, state.scales.free)
+    pooled = copy.copy(state)
+    state.prior = state.prior.widened(np.bincount(answers.columns, answers.weights, shape[0]))
+    converged &= state.run(learn=False)
+    difference = np.average((state.means - pooled.means) ** 2, weights=answers.sizes)
+    nearly = difference < _NEARLY * (1 - np.average(pooled.means**2, weights=answers.sizes))
+    means, variances = (state if nearly else pooled).traits()
 
-    grid = np.linspace(-_REACH, _REACH, _FIRST_POINTS)
-    nearest = np.abs(grid).argmin() + np.round(np.clip(start, -3, 3) / (grid[1] - grid[0]))
-    guess = sp.csr_array((np.ones(m), (np.arange(m), nearest.astype(int))), shape=(m, len(grid)))
-    counts, means, nodes = (chosen.T @ guess).toarray(), start, grid
-    for _ in range(_MOST_STEPS):
-        before = means
-        lines, thresholds = _improved(lines, thresholds, counts.reshape(n, levels, -1), nodes)
-        means, variances, counts = _expected(chosen, lines, thresholds, grid)
-        if np.median(variances[used]) < (grid[1] - grid[0]) ** 2 and len(grid) < _MOST_POINTS:
-            grid = np.linspace(-_REACH, _REACH, 2 * len(grid) - 1)
-            means, variances, counts = _expected(chosen, lines, thresholds, grid)
-        # EM alone moves the origin and the unit very slowly when rows have many answers.
-        centre, unit = means[used].mean(), np.sqrt(means[used].var() + variances[used].mean())
-        means, variances = (means - centre) / unit, variances / unit**2
-        nodes, lines = (grid - centre) / unit, lines @ np.array([[1, 0], [centre, unit]])
-        if converged := bool(np.abs(means - before).max() < _TOLERANCE):
-            break
-    covariances = _covariances(chosen, lines, thresholds, nodes)
-    # The rows are a sample, so the origin and the unit are uncertain too, for all estimates alike.
-    covariances += lines[:, 1, None, None] ** 2 * np.diag([1, 0.5]) / used.sum()
-    variances += (1 + means**2 / 2) / used.sum()
-    return Trait(means, np.sqrt(variances), lines, covariances, converged)
+    # The prior's means are estimates. And the rows are a sample, so the origin and the unit are
+    # uncertain too, for all estimates alike.
+    following = state.covariances / state.prior.variances[:, None]
+    covariances = state.covariances + following @ mean_covariance @ following.mT
+    people, slopes = answers.sizes.sum(), state.parameters[:, SLOPE]
+    covariances[:, INTERCEPT, INTERCEPT] += slopes**2 / people
+    covariances[:, SLOPE, SLOPE] += slopes**2 / (2 * people)
+    variances += (1 + means**2 / 2) / people
+    curves = state.curves()
+    return Trait(means, np.sqrt(variances), curves, curves.of_cuts(covariances), converged)
 
 
-def _tails(
-    lines: np.ndarray, thresholds: np.ndarray, grid: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """By column, level and trait: the chances of a lower answer, and of a higher one."""
-    above = special.expit((lines[:, :1] + lines[:, 1:] * grid)[:, None] - thresholds[:, None])
-    edge = np.zeros_like(above[:, :1])
-    return np.hstack([edge, 1 - above]), np.hstack([above, edge])
+class _Fit:
+    """The columns' posteriors and their prior, as EM moves them.
+
+    The curves are averaged over `spread`, the parameters' covariances were the traits known, as in
+    variational EM. Their whole `covariances` are wider, and serve the prior and standard errors.
+    """
+
+    def __init__(self, answers: Answers, shape: tuple[int, int], start: np.ndarray) -> None:
+        counts = level_counts(answers.columns, answers.levels, shape)
+        self.answers, self.shape = answers, shape
+        self._set_grid(_FIRST_POINTS)
+        self.scales = Scales.of(held_levels(counts))
+        self.prior = Prior.start(Likelihood.start(ORDINAL, counts.sum(axis=0) + 0.5).thresholds)
+        self.parameters = np.tile(self.prior.means, (shape[0], 1))
+        self.spread = self.covariances = np.zeros((*shape, shape[1]))
+
+        # The first steps take the guess for the truth.
+        points = len(self.grid)
+        nearest = np.searchsorted((self.grid[1:] + self.grid[:-1]) / 2, np.clip(start, -3, 3))
+        places = (answers.columns * shape[1] + answers.levels) * points
+        places += np.repeat(nearest, np.diff(answers.starts))
+        guessed = np.bincount(places, answers.weights, counts.size * points).reshape(*shape, points)
+        for _ in range(_FIRST_STEPS):
+            self._step(*self.curves().derivatives(guessed), learn=True)
+
+    def curves(self) -> Curves:
+        return Curves(self.scales, self.parameters, self.spread, self.grid)
+
+    def run(self, learn: bool) -> bool:
+        """Take EM's steps, with or without learning the prior. Return whether they settled."""
+        self.means, free = np.full(len(self.answers.sizes), np.inf), self.scales.free
+        for _ in range(_MOST_STEPS):
+            curves = self.curves()
+            found = posteriors.expected(self.answers, curves)
+            if self._refined(np.median(found.variances[self.answers.sizes > 0])):
+                continue
+            gradient, information = curves.derivatives(found.counts)
+            observed = information - curves.hidden_information(found.counts, found.products)
+            self.covariances = self.prior.covariances(observed)
+            if learn:
+                modes = self.parameters + _times(self.covariances, gradient - self._pulls())
+                self.prior = self.prior.with_best_variances(modes, self.covariances, free)
+            self._step(gradient, information, learn)
+            # EM alone moves the origin and the unit very slowly when rows have many answers.
+            centre, unit = self._standard(found.means, found.variances)
+            self.parameters = rescaled(self.parameters, centre, unit)
+            if learn:
+                self.prior = self.prior.rescaled(centre, unit)
+            before, self.means = self.means, (found.means - centre) / unit
+            if np.abs(self.means - before).max() < _TOLERANCE:
+                return True
+        return False
+
+    def traits(self) -> tuple[np.ndarray, np.ndarray]:
+        """The standardised means and variances, on a grid fine enough for the best-known row."""
+        points = len(self.grid)
+        means, variances = posteriors.moments(self.answers, self.curves(), self.covariances)
+        while self._refined(2 * variances.min()):
+            means, variances = posteriors.moments(self.answers, self.curves(), self.covariances)
+        self._set_grid(points)
+        centre, unit = self._standard(means, variances)
+        return (means - centre) / unit, variances / unit**2
+
+    def _step(self, gradient: np.ndarray, information: np.ndarray, learn: bool) -> None:
+        """One Newton step for the columns, together with the prior's means if those are learned."""
+        free = self.scales.free
+        inverse = np.linalg.inv(information + self.prior.precisions())
+        pulls = self._pulls()
+        # A wide posterior flattens a steep curve, which narrows the posterior. Damp that swing.
+        self.spread = (self.spread + inverse) / 2
+        step = _times(inverse, gradient - pulls)
+        if learn:
+            precisions = free / self.prior.variances
+            pull = np.sum(free * pulls + precisions * step, axis=0)
+            shift = np.clip(self.prior.mean_covariance(inverse, free) @ pull, -1, 1)
+            step += _times(inverse, shift / self.prior.variances[None])
+            self.prior = self.prior._replace(means=self.prior.means + shift)
+        longest = np.abs(step).max(axis=1, keepdims=True)
+        self.parameters = self.parameters + step / np.maximum(1, longest)
+
+    def _pulls(self) -> np.ndarray:
+        return (self.parameters - self.prior.means) / self.prior.variances
+
+    def _standard(self, means: np.ndarray, variances: np.ndarray) -> tuple[float, float]:
+        """The mean and the deviation of the population of these rows."""
+        centre = np.average(means, weights=self.answers.sizes)
+        spread = np.average((means - centre) ** 2 + variances, weights=self.answers.sizes)
+        return float(centre), float(np.sqrt(spread))
+
+    def _refined(self, variance: float) -> bool:
+        """Halve the grid's step if that is too wide for this variance, and say so."""
+        if variance >= (self.grid[1] - self.grid[0]) ** 2 or len(self.grid) >= _MOST_POINTS:
+            return False
+        self._set_grid(2 * len(self.grid) - 1)
+        return True
+
+    def _set_grid(self, points: int) -> None:
+        n, levels = self.shape
+        size = _BYTES_PER_POINT * n * levels * (points + levels)
+        checks.memory(size, f"Scaling {n:,} columns", "Use factors() instead.")
+        self.grid = np.linspace(-_REACH, _REACH, points)
 
 
-def _posteriors(
-    chosen: sp.csr_array, lines: np.ndarray, thresholds: np.ndarray, grid: np.ndarray
-) -> Iterator[tuple[sp.csr_array, np.ndarray]]:
-    """Blocks of rows, each with its rows' posteriors on the grid."""
-    below, above = _tails(lines, thresholds, grid)
-    logs = np.log(np.maximum(1 - below - above, 1e-14)).reshape(-1, len(grid))
-    size = _NUMBERS_PER_BLOCK // len(grid)
-    for first in range(0, chosen.shape[0], size):
-        block = chosen[first : first + size]
-        yield block, special.softmax(block @ logs - grid**2 / 2, axis=1)
-
-
-def _expected(
-    chosen: sp.csr_array, lines: np.ndarray, thresholds: np.ndarray, grid: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The traits' means and variances, and the expected count of each answer at each trait."""
-    moments, counts = [], np.zeros((chosen.shape[1], len(grid)))
-    for block, posterior in _posteriors(chosen, lines, thresholds, grid):
-        moments.append(posterior @ np.column_stack([grid, grid**2]))
-        counts += block.T @ posterior
-    means, squares = np.concatenate(moments).T
-    # No row is known more finely than the grid.
-    return means, np.maximum(squares - means**2, (grid[1] - grid[0]) ** 2 / 12), counts
-
-
-def _information(weights: np.ndarray, grid: np.ndarray) -> np.ndarray:
-    """For each column, the weighted sum of the outer products of `(1, trait)`."""
-    return (weights.sum(axis=1) @ np.vander(grid, 3, increasing=True))[:, [[0, 1], [1, 2]]]
-
-
-def _improved(
-    lines: np.ndarray, thresholds: np.ndarray, counts: np.ndarray, grid: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    below, above = _tails(lines, thresholds, grid)
-    gradient = np.sum(counts * (below - above), axis=1) @ np.vander(grid, 2, increasing=True)
-    curvature = _information(counts * (below * (1 - below) + above * (1 - above)), grid)
-    curvature += _PRIOR_PRECISION * np.eye(2)
-    step = np.linalg.solve(curvature, (gradient - _PRIOR_PRECISION * lines)[..., None])[..., 0]
-    lines = lines + step / np.maximum(1, np.abs(step).max(axis=1, keepdims=True))
-    if len(thresholds) == 1:
-        return lines, thresholds
-    below, above = _tails(lines, thresholds, grid)
-    parts = below - above, below * (1 - below) + above * (1 - above), above, above * (1 - above)
-    by_level = np.column_stack([np.sum(counts * part, axis=(0, 2)) for part in parts])
-    likelihood = Likelihood(ORDINAL, counts.sum(axis=(0, 2)), thresholds)
-    thresholds = likelihood.improved(by_level, 1.0).thresholds
-    return lines - [thresholds.mean(), 0], thresholds - thresholds.mean()
-
-
-def _covariances(
-    chosen: sp.csr_array, lines: np.ndarray, thresholds: np.ndarray, grid: np.ndarray
-) -> np.ndarray:
-    """Each column's, by Louis's formula: the information less what the unknown traits hide."""
-    below, above = _tails(lines, thresholds, grid)
-    slopes, basis = below - above, np.vander(grid, 2, increasing=True)
-    counts = _expected(chosen, lines, thresholds, grid)[2].reshape(slopes.shape)
-    whole = _information(counts * (below * (1 - below) + above * (1 - above)), grid)
-    observed = whole - _information(counts * slopes**2, grid)
-    for block, posterior in _posteriors(chosen, lines, thresholds, grid):
-        by_answer = block.tocsc()
-        for place in np.flatnonzero(np.diff(by_answer.indptr)):
-            rows = by_answer.indices[by_answer.indptr[place] : by_answer.indptr[place + 1]]
-            column, level = divmod(place, slopes.shape[1])
-            scores = posterior[rows] @ (slopes[column, level, :, None] * basis)
-            observed[column] += scores.T @ scores
-    values, axes = np.linalg.eigh(observed)
-    return axes / (np.maximum(values, 0) + _PRIOR_PRECISION)[:, None] @ axes.mT
+def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return (matrices @ vectors[..., None])[..., 0]
