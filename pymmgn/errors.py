@@ -18,6 +18,15 @@ class ModelFileError(InputError):
     """A model file that is cut off, foreign, or from a newer release."""
 
 
+class Damaged(ValueError):
+    """What is wrong with a file, as a clause in our own words."""
+
+
+def reason(error: Exception) -> str:
+    """That clause in brackets. A library's or Python's own words would tell a user nothing."""
+    return f" ({str(error).rstrip('.')})" if isinstance(error, Damaged | InputError) else ""
+
+
 class NumericalError(PymmgnError, ArithmeticError):
     """A solver met a value that is not finite."""
 

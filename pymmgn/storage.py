@@ -17,7 +17,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from pymmgn import __version__, checks
-from pymmgn.errors import InputError, ModelFileError
+from pymmgn.errors import Damaged, InputError, ModelFileError, reason
 
 PathLike = str | os.PathLike[str]
 
@@ -95,21 +95,21 @@ def read_archive(path: PathLike) -> tuple[dict[str, Any], dict[str, np.ndarray]]
             raise
         except _DAMAGE as error:
             raise ModelFileError(
-                f"{path} is not a pymmgn model file, or is cut off or damaged ({error}). "
+                f"{path} is not a pymmgn model file, or is cut off or damaged{reason(error)}. "
                 "Model files come from `pymmgn fit -o` or `model.save`."
-            ) from None
+            ) from error
 
 
 def _read_header(archive: zipfile.ZipFile, path: PathLike) -> dict[str, Any]:
     if _HEADER not in archive.namelist():
-        raise ValueError("it has no header")
+        raise Damaged("it has no header")
     with archive.open(_HEADER) as member:
         header = json.loads(member.read(_MAX_HEADER_BYTES))
     if not isinstance(header, dict) or header.get("format") != FORMAT:
-        raise ValueError("its header names another format")
+        raise Damaged("its header names another format")
     version = header.get("format_version")
     if not isinstance(version, int) or version < 1:
-        raise ValueError("its header has no format version")
+        raise Damaged("its header has no format version")
     if version > FORMAT_VERSION:
         raise ModelFileError(
             f"{path} has format version {version}, from a newer pymmgn; this release reads up to "
@@ -125,9 +125,9 @@ def _read_array(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> np.ndarray:
             member
         )
         if dtype.hasobject:
-            raise ValueError(f"{info.filename} holds pickled objects")
+            raise Damaged(f"{info.filename} holds pickled objects")
         # Checked before NumPy allocates what the header declares.
         if member.tell() + math.prod(shape) * dtype.itemsize != info.file_size:
-            raise ValueError(f"{info.filename} is not the size that it declares")
+            raise Damaged(f"{info.filename} is not the size that it declares")
         member.seek(0)
         return npy.read_array(member, allow_pickle=False)

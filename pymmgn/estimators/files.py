@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-from pymmgn.errors import ModelFileError
+from pymmgn.errors import ModelFileError, reason
 from pymmgn.estimators.base import Completion
 from pymmgn.estimators.state import restore_model
 from pymmgn.storage import PathLike, read_archive
@@ -54,7 +54,7 @@ def load(path: PathLike) -> Any:
         model._check_state()
     except (AttributeError, LookupError, OverflowError, TypeError, ValueError) as error:
         raise ModelFileError(
-            f"The model file {path} is damaged ({type(error).__name__}: {error}). "
+            f"The model file {path} is damaged{reason(error)}. "
             "Restore it from a copy, or fit again."
-        ) from None
+        ) from error
     return model

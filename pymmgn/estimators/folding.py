@@ -13,6 +13,7 @@ from pymmgn.methods.fitted import folding
 from pymmgn.methods.fitted.record import Fitted, Side
 from pymmgn.methods.variational.layout import without_weightless
 from pymmgn.observations import Observations, locate
+from pymmgn.observations.lookalikes import warn_of_lookalikes
 
 
 class FoldingCompletion(PosteriorCompletion):
@@ -64,6 +65,7 @@ class FoldingCompletion(PosteriorCompletion):
         elif not has_features:
             raise InputError("fold_in needs answers or features.")
         labels = with_feature_labels(labels, tables)
+        warn_of_lookalikes((self.row_labels_, self.column_labels_), labels)
         fitted = folding.grown(self._fitted, (len(labels[0]), len(labels[1])))
         if data is not None:
             data = self._placed(data, *labels)

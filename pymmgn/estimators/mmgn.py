@@ -67,6 +67,8 @@ class MMGN(BinaryCompletion):
 
     _history_name = "negative log-likelihood"
     _stored: ClassVar[dict[str, Spec]] = {"ranks_": "candidates", "rank_scores_": "candidates"}
+    # As in the authors' programs, a probability that rounds to zero has a logarithm of -inf.
+    _may_be_infinite = ("rank_scores_", "history_")
 
     def __init__(
         self,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pymmgn import checks
 from pymmgn.errors import InputError
-from pymmgn.estimators.scorers import asked_by_a_scikit_learn_metric
+from pymmgn.estimators.scorers import column_order, warn_if_scikit_learn_asks
 from pymmgn.estimators.sklearn_bases import ClassifierMixin
 from pymmgn.estimators.state import Spec
 from pymmgn.estimators.variational import VariationalCompletion
@@ -85,11 +85,7 @@ class OrdinalCompletion(ClassifierMixin, VariationalCompletion):
     @property
     def classes_(self) -> np.ndarray:
         """The levels, in the order of the columns of `predict_proba`."""
-        return self._spellings()[self._column_order()]
-
-    def _column_order(self) -> np.ndarray:
-        levels = self._spellings()
-        return np.argsort(levels) if asked_by_a_scikit_learn_metric() else np.arange(len(levels))
+        return (levels := self._spellings())[column_order(levels)]
 
     def _spellings(self) -> np.ndarray:
         if self.categories_ is not None:
@@ -99,9 +95,10 @@ class OrdinalCompletion(ClassifierMixin, VariationalCompletion):
     def predict_proba(self, pairs: Any) -> np.ndarray:
         """The probability of each level, in the order of `classes_`.
 
-        That is from the lowest level to the highest. scikit-learn's own scorers, which take named
-        levels to be in alphabetical order, are given them so. If you call one of its metrics
-        yourself, sort the columns by `numpy.argsort(model.classes_)` first.
+        That is from the lowest level to the highest. scikit-learn takes named levels to be in
+        alphabetical order, so with its tools and metrics fit to level numbers, `y.cat.codes`. If it
+        asks for named levels in another order there is a warning, and only its own scorers get
+        them sorted.
 
         Parameters
         ----------
@@ -111,7 +108,9 @@ class OrdinalCompletion(ClassifierMixin, VariationalCompletion):
         -------
         array, N x levels
         """
-        return self._probabilities(*self._positions(pairs))[:, self._column_order()]
+        probabilities = self._probabilities(*self._positions(pairs))
+        warn_if_scikit_learn_asks(levels := self._spellings())
+        return probabilities[:, column_order(levels)]
 
     def _probabilities(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         mean, variance = scores.moments(self._fitted, rows, columns)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pymmgn.errors import InputError
+from pymmgn.errors import Damaged, InputError
 from pymmgn.observations import pack_labels, unpack_labels
 from pymmgn.storage import PathLike, write_archive
 
@@ -22,6 +22,7 @@ Spec = Any
 Added = dict[int, dict[str, Callable[[Any], Any]]]
 
 _SIDES = {"m": "row_labels", "n": "column_labels"}
+_OVERFLOWS = 1e140  # The least mean of a feature with a value whose square is infinite.
 
 
 def write_model(model: Any, path: PathLike) -> None:
@@ -56,18 +57,20 @@ def restore_model(kind: type, header: dict[str, Any], arrays: dict[str, np.ndarr
         if isinstance(spec, str):
             value = _checked_array(name, arrays[name], spec.split(), lengths)
         elif not isinstance(value := _decode(header["values"][name]), spec):
-            raise ValueError(f"{name} has the wrong type")
+            raise Damaged(f"{name} has the wrong type")
+        if not _is_finite(value) and name not in getattr(kind, "_may_be_infinite", ()):
+            raise Damaged(f"{name} holds a number that is not finite")
         state[name] = value
     rows, starts = arrays["seen/rows"], arrays["seen/starts"]
     if rows.dtype.kind != "i" or starts.dtype.kind != "i" or (np.diff(starts) < 0).any():
-        raise ValueError("the observed cells are not in order")
+        raise Damaged("the observed cells are not in order")
     shape = lengths["m"], lengths["n"]
     if not min(shape):
-        raise ValueError("the matrix is empty")
+        raise Damaged("the matrix is empty")
     state["seen_"] = sp.csc_array((np.ones(len(rows), dtype=bool), rows, starts), shape=shape)
     state["seen_"].check_format()
     if lengths.get("cells", len(rows)) != len(rows):
-        raise ValueError("the answers do not match the observed cells")
+        raise Damaged("the answers do not match the observed cells")
     if "reading" in header:
         state["_reading"] = dict(header["reading"])
     bring_up_to_date(model)
@@ -108,13 +111,22 @@ def _checked_array(
     name: str, array: np.ndarray, axes: list[str], lengths: dict[str, int]
 ) -> np.ndarray:
     if array.dtype.kind not in "bif" or array.ndim != len(axes):
-        raise ValueError(f"{name} has the wrong type")
+        raise Damaged(f"{name} has the wrong type")
     for axis, length in zip(axes, array.shape, strict=True):
         if length != (int(axis) if axis.isdigit() else lengths.setdefault(axis, length)):
-            raise ValueError(f"{name} has the wrong shape")
+            raise Damaged(f"{name} has the wrong shape")
     if np.isnan(array).any():
-        raise ValueError(f"{name} holds NaN")
+        raise Damaged(f"{name} holds NaN")
     return array.astype(array.dtype.newbyteorder("="), order="C", copy=False)
+
+
+def _is_finite(value: Any) -> bool:
+    if isinstance(value, tuple) and len(value) == 4 and value[1::2] == ("value", np.inf):
+        # A feature's term from version 2, where a value such as 1e300 made the scale overflow.
+        return _OVERFLOWS < abs(value[2]) < np.inf
+    if isinstance(value, tuple | list):
+        return all(map(_is_finite, value))
+    return not isinstance(value, float | np.ndarray) or bool(np.isfinite(value).all())
 
 
 def _encode(name: str, value: Any) -> Any:

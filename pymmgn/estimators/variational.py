@@ -25,6 +25,7 @@ from pymmgn.methods.variational.layout import Layout, arrange, without_weightles
 from pymmgn.methods.variational.prior import regression
 from pymmgn.methods.variational.state import State
 from pymmgn.observations import Observations, locate
+from pymmgn.observations.lookalikes import warn_of_lookalikes
 from pymmgn.progress import progress_bar
 
 # Once the data have grown by more than this, the earlier fit is too poor a start to save time.
@@ -95,6 +96,8 @@ class VariationalCompletion(Tables, FoldingCompletion):
         tables = feature_tables(row_features, column_features)
         data = self._observations(X, y, sample_weight)
         rows, columns = with_feature_labels([data.row_labels, data.column_labels], tables)
+        if self.warm_start and self.__sklearn_is_fitted__():
+            warn_of_lookalikes((self.row_labels_, self.column_labels_), (rows, columns))
         data = replace(data, row_labels=rows, column_labels=columns)
         return self._fit_whole(data, lambda data: self._fit_with(data, tables))
 

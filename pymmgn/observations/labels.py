@@ -239,7 +239,7 @@ def unpack_labels(packed: Mapping[str, np.ndarray]) -> pd.Index:
             raise ValueError("not a list of labels")
         return _distinct(pd.Index(list(map(_restored, labels)), tupleize_cols=False), name)
     except (KeyError, TypeError, ValueError, RecursionError, NotImplementedError) as error:
-        raise InputError(f"The stored labels are damaged ({error}).") from None
+        raise InputError("The stored labels are damaged.") from error
 
 
 def _distinct(labels: pd.Index, name: str | None) -> pd.Index:

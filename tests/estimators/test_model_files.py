@@ -55,9 +55,9 @@ def test_version_2_keeps_its_corrections_features_and_groups(name, form, tmp_pat
         np.testing.assert_allclose(ends, expected["interval"], 1e-5)
 
 
-def altered(tmp_path, changes):
+def altered(tmp_path, changes, sample=SAMPLE):
     """The sample file with some members replaced, or removed by None."""
-    with zipfile.ZipFile(SAMPLE) as source, zipfile.ZipFile(tmp_path / "m", "w") as target:
+    with zipfile.ZipFile(sample) as source, zipfile.ZipFile(tmp_path / "m", "w") as target:
         for name in source.namelist():
             content = changes[name](source.read(name)) if changes.get(name) else source.read(name)
             if changes.get(name, True):
@@ -97,6 +97,58 @@ def array(name, change):
 )
 def test_a_damaged_or_newer_file_is_named(tmp_path, changes, message):
     with pytest.raises(pymmgn.ModelFileError, match=message):
+        pymmgn.load(altered(tmp_path, changes))
+
+
+def spoilt(value, number):
+    """Each copy of a header's value with one of its floats replaced."""
+    if isinstance(value, float):
+        yield number
+    elif isinstance(value, dict):
+        yield from (value | {k: x} for k in value for x in spoilt(value[k], number))
+    elif isinstance(value, list):
+        for k, item in enumerate(value):
+            yield from ([*value[:k], x, *value[k + 1 :]] for x in spoilt(item, number))
+
+
+@pytest.mark.parametrize("number", [np.nan, np.inf, -np.inf])
+@pytest.mark.parametrize(
+    "name", [*(f"v{storage.FORMAT_VERSION}/{name}" for name in ESTIMATORS), "v2-corrected/tall"]
+)
+def test_a_number_that_is_not_finite_is_refused(name, number, tmp_path):
+    path = STORED / f"{name}.pymmgn"
+    head, arrays = storage.read_archive(path)
+    exempt = ("rank_scores_", "history_") if "MMGN" in name and np.isinf(number) else ()
+
+    def with_one(cells):
+        cells.flat[-1] = number
+        return cells
+
+    changes = [header(values=values) for values in spoilt(head["values"], number)]
+    for key, cells in arrays.items():
+        if cells.dtype.kind == "f" and cells.size and key not in exempt:
+            changes.append(array(key, with_one))
+    if "sigma" in head["parameters"]:
+        changes.append(header(parameters=head["parameters"] | {"sigma": number}))
+    assert len(changes) > 1
+    for change in changes:
+        with pytest.raises(pymmgn.ModelFileError, match=r"NaN|finite"):
+            pymmgn.load(altered(tmp_path, change, path))
+
+
+def test_what_released_versions_stored_as_infinite_still_opens(tmp_path):
+    path = STORED / "v2" / "MMGN.pymmgn"
+    model = pymmgn.load(altered(tmp_path, array("history_", lambda a: a + np.inf), path))
+    assert np.isinf(model.history_).all()
+    path = STORED / "v2-corrected" / "tall.pymmgn"
+    values = storage.read_archive(path)[0]["values"]
+    values["row_terms_"]["tuple"][0] = {"tuple": ["age", "value", 1e298, np.inf]}
+    assert pymmgn.load(altered(tmp_path, header(values=values), path)).row_terms_[0][3] == np.inf
+
+
+@pytest.mark.parametrize("changes", [header(parameters={"colour": 1}), {"V_.npy": None}])
+def test_pythons_own_words_are_not_shown(changes, tmp_path):
+    with pytest.raises(pymmgn.ModelFileError, match=r"is damaged\. Restore"):
         pymmgn.load(altered(tmp_path, changes))
 
 

@@ -83,7 +83,8 @@ def test_scikit_learn_scores_named_levels_as_it_does_numbers(count):
     pairs, codes, named = rated(count)
     scoring = ["neg_log_loss", "accuracy", "roc_auc_ovr" if count > 2 else "roc_auc"]
     options = {"cv": KFold(2, shuffle=True, random_state=0), "scoring": scoring}
-    runs = [cross_validate(OrdinalCompletion(1), pairs, y, **options) for y in (codes, named)]
+    with pytest.warns(pymmgn.DataWarning, match="Pass level numbers"):
+        runs = [cross_validate(OrdinalCompletion(1), pairs, y, **options) for y in (codes, named)]
     for name in scoring:
         np.testing.assert_allclose(runs[1][f"test_{name}"], runs[0][f"test_{name}"], rtol=1e-6)
 
@@ -95,7 +96,8 @@ def test_everyone_else_gets_named_levels_in_their_order():
     assert model.classes_.tolist() == NAMES
     np.testing.assert_allclose(model.predict_proba(pairs), expected)
     own = make_scorer(lambda _, p: log_loss(codes, p), response_method="predict_proba")
-    assert own(model, pairs, named) == pytest.approx(log_loss(codes, expected))
+    with pytest.warns(pymmgn.DataWarning, match="Pass level numbers"):
+        assert own(model, pairs, named) == pytest.approx(log_loss(codes, expected))
     np.testing.assert_allclose(model.probability_above(pairs, "often"), expected[:, 4])
 
 

@@ -8,9 +8,9 @@ import zipfile
 from collections.abc import Callable
 from typing import Any
 
-from pymmgn.errors import InputError, PymmgnError
+from pymmgn.errors import Damaged, InputError, PymmgnError
 from pymmgn.io.formats import arrays, excel, json_tables, labelled, parquet, r_data
-from pymmgn.io.formats.source import Damaged, Loaded, Source
+from pymmgn.io.formats.source import Loaded, Source
 from pymmgn.io.formats.unpacking import archive_kind, unpack
 from pymmgn.io.infer.options import Options
 

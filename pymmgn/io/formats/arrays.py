@@ -12,8 +12,8 @@ import scipy.sparse as sp
 from numpy.lib import format as npy
 
 from pymmgn import checks
-from pymmgn.errors import InputError
-from pymmgn.io.formats.source import Damaged, Loaded, Source, choose_variable
+from pymmgn.errors import Damaged, InputError
+from pymmgn.io.formats.source import Loaded, Source, choose_variable
 
 
 def _array(stream: Any, size: int) -> np.ndarray:

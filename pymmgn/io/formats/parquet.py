@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from pymmgn.errors import require
-from pymmgn.io.formats.source import Damaged, Loaded, Source
+from pymmgn.errors import Damaged, require
+from pymmgn.io.formats.source import Loaded, Source
 from pymmgn.io.formats.unpacking import check_size
 
 

@@ -87,10 +87,6 @@ class Loaded:
         return replace(data, row_labels=rows, column_labels=columns)
 
 
-class Damaged(Exception):
-    """What is wrong with a file, as a clause in our own words."""
-
-
 def choose_variable(
     variables: dict[str, Any], member: str | None, name: str, origin: int
 ) -> Loaded:
