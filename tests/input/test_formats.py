@@ -7,6 +7,7 @@ import shutil
 import struct
 import subprocess
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -161,6 +162,26 @@ def test_parquet_partitioned_by_a_side(by, tmp_path, cells):
     pytest.importorskip("pyarrow")
     LONG.to_parquet(tmp_path / "answers", partition_cols=[by], index=False)
     assert cells(read(tmp_path / "answers")) == CELLS
+
+
+def test_parquet_with_lists_and_records_beside_the_answers(tmp_path, cells):
+    pytest.importorskip("pyarrow")
+    extras = {"tags": [[k, 1] for k in range(12)], "about": [{"k": k} for k in range(12)]}
+    LONG.assign(**extras).to_parquet(tmp_path / "a.parquet", index=False)
+    assert cells(read(tmp_path / "a.parquet")) == CELLS
+
+
+@pytest.mark.parametrize(
+    "name", ["declared.sav", "range.zsav", "tagged.dta", "ratings.rds", "long-vectors.rda"]
+)
+def test_a_file_that_is_cut_off_is_named_in_our_own_words(name, saved):
+    pytest.importorskip("pyreadstat")
+    content = (Path(__file__).parent / "from_r" / name).read_bytes()
+    unpacked = gzip.decompress(content) if ".rd" in name else content
+    for whole in (content, unpacked):
+        for share in (0.2, 0.5, 0.9):
+            with pytest.raises(InputError, match=r"cut off[^()]*$"):
+                read(saved(whole[: int(share * len(whole))]))
 
 
 def test_matlab_version_4(tmp_path):

@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from itertools import chain
 from typing import Any
 
 import pandas as pd
@@ -16,8 +17,20 @@ Record = dict[str, Any]
 _FEWEST_COLUMNS = 3
 
 
-def cell(value: Any) -> Any:
+def _cell(value: Any) -> Any:
     return json.dumps(value) if isinstance(value, dict | list) else value
+
+
+def with_plain_cells(frame: pd.DataFrame) -> pd.DataFrame:
+    """With any list or object in a cell as text."""
+    for j, dtype in enumerate(frame.dtypes):
+        if pd.api.types.is_object_dtype(dtype):
+            frame.isetitem(j, frame.iloc[:, j].map(_cell))
+    return frame
+
+
+def _are_flat(rows: list[Record]) -> bool:
+    return {dict, list}.isdisjoint(map(type, chain.from_iterable(map(dict.values, rows))))
 
 
 def holds_rows(value: Any) -> bool:
@@ -32,8 +45,10 @@ def records_in_cells(
     The cells are a row's own fields, or lie together under one of them. A row that has no other
     field is known by its label, or else by its number.
     """
+    if _are_flat(rows):
+        return []
     nested = dict.fromkeys(key for row in rows for key, x in row.items() if isinstance(x, dict))
-    for key in [None, *nested] if nested else []:
+    for key in [None, *nested]:
         holders = rows if key is None else [row.get(key) for row in rows]
         cells = [_objects_in(holder) for holder in holders]
         if _are_cells(cells, options):
@@ -56,7 +71,7 @@ def _objects_in(holder: Any) -> dict[str, Record]:
 
 
 def _cell_record(column: str, fields: Record) -> Record:
-    renamed = {f"{k}.1" if k in ("row", "column") else k: cell(v) for k, v in fields.items()}
+    renamed = {f"{k}.1" if k in ("row", "column") else k: _cell(v) for k, v in fields.items()}
     return {"column": column} | renamed
 
 
@@ -76,6 +91,8 @@ def _are_cells(rows: list[dict[str, Record]], options: Options) -> bool:
 
 def as_frame(rows: list[Record], source: Source) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """A line for each record, or for each of its nested records; indexed by the record's number."""
+    if _are_flat(rows):
+        return _frame(rows, pd.RangeIndex(1, len(rows) + 1), source), ()
     parts = {number: _flattened(row) for number, row in enumerate(rows, start=1)}
     notes: tuple[str, ...] = ()
     bare = [number for number, (_, nested) in parts.items() if not nested]
@@ -87,9 +104,13 @@ def as_frame(rows: list[Record], source: Source) -> tuple[pd.DataFrame, tuple[st
     for number, (flat, nested) in parts.items():
         lines += (joined := _joined(flat or ({"row": number} if nested else {}), nested))
         numbers += [number] * len(joined)
-    names = list({key: None for line in lines for key in line})
+    return _frame(lines, pd.Index(numbers), source), notes
+
+
+def _frame(lines: list[Record], numbers: pd.Index, source: Source) -> pd.DataFrame:
+    names = list(dict.fromkeys(chain.from_iterable(lines)))
     source.check_cells(len(lines) * len(names))
-    return pd.DataFrame(lines, pd.Index(numbers), names), notes
+    return pd.DataFrame(lines, numbers, names)
 
 
 def _hold_answers(records: list[Record], source: Source) -> bool:
@@ -112,9 +133,9 @@ def _flattened(record: Record) -> tuple[Record, list[Record]]:
             nested = [line for entry in value if entry for line in _joined(*_flattened(entry))]
         elif isinstance(value, dict):
             for name, inner in value.items():
-                flat[f"{key}.{name}" if name in record or name in flat else name] = cell(inner)
+                flat[f"{key}.{name}" if name in record or name in flat else name] = _cell(inner)
         elif isinstance(value, list):
-            flat |= {f"{key}{k}": cell(inner) for k, inner in enumerate(value, start=1)}
+            flat |= {f"{key}{k}": _cell(inner) for k, inner in enumerate(value, start=1)}
         else:
             flat[key] = value
     return flat, nested

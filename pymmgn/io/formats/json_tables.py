@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pymmgn.errors import InputError
-from pymmgn.io.formats.json_records import as_frame, cell, holds_rows, records_in_cells
+from pymmgn.io.formats.json_records import as_frame, holds_rows, records_in_cells, with_plain_cells
 from pymmgn.io.formats.source import Loaded, Source
 from pymmgn.io.formats.unpacking import choose_member
 from pymmgn.io.infer.options import shown
@@ -31,8 +31,8 @@ def read_json(source: Source) -> Loaded:
     if isinstance(value, list):
         return _from_list(value, name, source)
     if {"columns", "data"} <= value.keys():
-        rows = [list(map(cell, row)) if isinstance(row, list) else row for row in value["data"]]
-        return Loaded(pd.DataFrame(rows, value.get("index"), value["columns"]), name)
+        frame = pd.DataFrame(value["data"], value.get("index"), value["columns"])
+        return Loaded(with_plain_cells(frame), name)
     tables = [key for key, inner in value.items() if holds_rows(inner)]
     if source.member is None and _are_lists_of_answers(value):
         tables = []
@@ -62,8 +62,7 @@ def _from_object(value: dict[str, Any], name: str, source: Source) -> Loaded:
         return _from_list(records, f"{name}, a list for each key", source)
     if all(isinstance(inner, list) for inner in value.values()):
         _check_lengths(list(value.values()))
-        columns = {key: list(map(cell, inner)) for key, inner in value.items()}
-        return Loaded(pd.DataFrame(columns), f"{name}, a column for each key")
+        return Loaded(with_plain_cells(pd.DataFrame(value)), f"{name}, a column for each key")
     rows = {key: inner or {} for key, inner in value.items() if isinstance(inner, dict | None)}
     if len(rows) < len(value):
         return _from_list([value], name, source)
@@ -72,7 +71,7 @@ def _from_object(value: dict[str, Any], name: str, source: Source) -> Loaded:
     first, *others = (list(inner) for inner in rows.values())
     # pandas writes an object for each column, all with the same keys; people, one for each row.
     if all(keys == first for keys in others) and len(first) > len(rows):
-        frame = pd.DataFrame({key: list(map(cell, inner.values())) for key, inner in rows.items()})
+        frame = with_plain_cells(pd.DataFrame({key: [*row.values()] for key, row in rows.items()}))
         return Loaded(frame.set_axis(typed_labels(first)), f"{name}, a column for each key")
     frame, notes = as_frame(list(rows.values()), source)
     labels = typed_labels(rows)[frame.index - 1].rename("row")
@@ -110,7 +109,7 @@ def _from_list(rows: list[Any], name: str, source: Source) -> Loaded:
     if all(isinstance(row, list) for row in rows):
         _check_lengths(rows)
         if not any(isinstance(entry, dict) for entry in rows[0]):
-            frame = pd.DataFrame([list(map(cell, row)) for row in rows])
+            frame = with_plain_cells(pd.DataFrame(rows))
             numeric = all(dtype.kind in "iuf" for dtype in frame.dtypes)
             return Loaded(frame.to_numpy(None if numeric else object, na_value=np.nan), name, 1)
         rows = [{str(k): entry for k, entry in enumerate(row, start=1)} for row in rows]

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from pymmgn.errors import require
+from pymmgn.errors import Damaged, require
 from pymmgn.io.formats.codebook import Codebook, decoded
 from pymmgn.io.formats.source import Loaded, Source
 
@@ -15,6 +15,9 @@ def read_spss(source: Source) -> Loaded:
 
 
 def read_stata(source: Source) -> Loaded:
+    # The value labels come last, and without them the rest would still be read, by its codes.
+    if source.content.startswith(b"<stata_dta>") and b"</stata_dta>" not in source.content[-4096:]:
+        raise Damaged("its end is missing")
     return _read(source, "Stata", "read_dta")
 
 

@@ -15,7 +15,7 @@ def read_parquet(source: Source) -> Loaded:
     parquet = require("pyarrow.parquet", "formats", "Reading Parquet")
     file = parquet.ParquetFile(io.BytesIO(source.content))
     _check(file.metadata.num_rows * file.metadata.num_columns, source.packed)
-    return Loaded(file.read(use_threads=False).to_pandas(), "Parquet")
+    return Loaded(_as_frame(file.read(use_threads=False)), "Parquet")
 
 
 def dataset_folder(path: str | os.PathLike) -> Path | None:
@@ -41,7 +41,7 @@ def read_folder(folder: Path) -> Loaded:
     if len({tuple(part.physical_schema.names) for part in dataset.get_fragments()}) > 1:
         raise Damaged("the files in the folder have different columns")
     _check(dataset.count_rows() * len(dataset.schema), sum(path.stat().st_size for path in parts))
-    return Loaded(dataset.to_table().to_pandas(), f"Parquet, {len(parts):,} parts")
+    return Loaded(_as_frame(dataset.to_table()), f"Parquet, {len(parts):,} parts")
 
 
 def _partition_keys(steps: Sequence[str]) -> Any:
@@ -64,6 +64,16 @@ def read_with_dask(path: str) -> Any:
     if not len(keys := _partition_keys(steps)):
         return frames.read_parquet(path)
     return frames.read_parquet(path, dataset={"partitioning": {"flavor": "hive", "schema": keys}})
+
+
+def _as_frame(table: Any) -> Any:
+    """With each list or record as text, which is passed over like any other free text."""
+    arrow = require("pyarrow", "formats", "Reading Parquet")
+    for j, column in enumerate(table.schema):
+        if arrow.types.is_nested(column.type):
+            texts = [None if cell is None else str(cell) for cell in table[j].to_pylist()]
+            table = table.set_column(j, column.name, arrow.array(texts, arrow.string()))
+    return table.to_pandas()
 
 
 def _check(cells: int, packed: int) -> None:
