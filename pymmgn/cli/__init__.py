@@ -94,8 +94,11 @@ def _run(args: argparse.Namespace) -> int:
             return status
     except BrokenPipeError:
         raise
-    except (PymmgnError, OSError) as error:
+    except PymmgnError as error:
         say(f"pymmgn: error: {error}")
+    except OSError as error:
+        about = f"{error.filename}: " if error.filename else ""
+        say(f"pymmgn: error: {about}{error.strerror or error}")
     except MemoryError:
         say("pymmgn: error: out of memory. Use a lower --rank, or a larger machine.")
     return 1

@@ -2,13 +2,12 @@
 
 import argparse
 import json
-from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
 from pymmgn.cli.input_options import add_input_options, read_input
 from pymmgn.cli.later_files import remember_reading
-from pymmgn.cli.messages import say
+from pymmgn.cli.messages import harmless, say
 from pymmgn.cli.models import add_feature_options, feature_files, read_feature_files
 
 METHODS = {
@@ -80,7 +79,7 @@ def run(args: argparse.Namespace) -> int:
         check_destination(args.output, sources=[args.file, args.key, *feature_files(args)])
     if args.test_fraction is not None:
         checks.fraction("--test-fraction", args.test_fraction)
-    tell: Callable[[str], None] = say if args.json else lambda line: print(line, flush=True)
+    tell = say if args.json else _print
 
     with ExitStack() as stack:
         if args.threads is not None:
@@ -118,6 +117,10 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print(json.dumps(result))
     return 0
+
+
+def _print(line: str) -> None:
+    print(harmless(line), flush=True)
 
 
 def _estimator(args: argparse.Namespace) -> Any:

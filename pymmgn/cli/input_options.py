@@ -3,7 +3,9 @@
 import argparse
 import csv
 import io
+import re
 import shlex
+import sys
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # These load NumPy and pandas, which --help must not wait for.
@@ -72,7 +74,7 @@ def _add_file_options(group: Any) -> None:
 
 
 def comma_separated(text: str) -> list[str]:
-    return next(csv.reader([text.replace("\n", " ").replace("\r", " ")])) or [""]
+    return next(csv.reader([re.sub(r"[\r\n]+", " ", text)])) or [""]
 
 
 def read_input(path: str, args: argparse.Namespace, kind: str, **more: Any) -> "Observations":
@@ -92,7 +94,9 @@ def input_options(args: argparse.Namespace) -> dict[str, Any]:
 
 def command(args: argparse.Namespace, changes: dict[str, Any]) -> str:
     """The command that gave `args`, ready for a shell, with some keywords of `read` changed."""
-    values = vars(args) | changes
+    from pymmgn.io.infer.options import brief
+
+    values, windows = vars(args) | changes, sys.platform == "win32"
     if "kind" in changes:
         values["method"] = _METHODS[changes["kind"]]
     words = args.input_parser.prog.split()
@@ -104,17 +108,33 @@ def command(args: argparse.Namespace, changes: dict[str, Any]) -> str:
             words.append(flags[-1] if not value else flags[0])
             continue
         if not isinstance(value, list | tuple):
-            texts = [str(value)]
+            texts = [str(brief(value))]
         elif action.type is comma_separated:
-            csv.writer(line := io.StringIO(), lineterminator="").writerow(value)
+            csv.writer(line := io.StringIO(), lineterminator="").writerow(map(brief, value))
             texts = ["" if list(value) == [""] else line.getvalue()]
         else:
             texts = list(map(str, value))
-        if flags and len(texts) == 1 and texts[0].startswith("-"):
+        # PowerShell drops an empty argument.
+        if flags and len(texts) == 1 and (texts[0][:1] == "-" or (windows and not texts[0])):
             words.append(f"{flags[-1]}={texts[0]}")
         else:
             words += [*flags[:1], *texts]
-    return shlex.join(words)
+    return " ".join(map(_for_windows if windows else _for_posix, words))
+
+
+def _for_posix(word: str) -> str:
+    if word.isprintable():
+        return shlex.quote(word)
+    plain = re.compile(rb"[\w .,/-]")
+    codes = [bytes([code]) for code in word.encode(errors="surrogateescape")]
+    return "$'" + "".join(x.decode() if plain.match(x) else f"\\x{x.hex()}" for x in codes) + "'"
+
+
+def _for_windows(word: str) -> str:
+    """Both cmd and PowerShell take double quotes, with those inside doubled."""
+    if re.fullmatch(r"[\w./\\:=+-]+", word):
+        return word
+    return '"' + re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', '""') + '"'
 
 
 def read_input_pairs(

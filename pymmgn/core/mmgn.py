@@ -11,10 +11,10 @@ from pymmgn.core.engines import ENGINES, make_engine
 from pymmgn.core.loop import Callback, Settings, iterate
 from pymmgn.core.problem import Problem
 from pymmgn.core.result import FitResult
+from pymmgn.core.signs import as_signs
 from pymmgn.core.start import Factors, checked_start, svd_start
 from pymmgn.core.variants import Variant, make_variant
 from pymmgn.errors import ConvergenceWarning, InputError
-from pymmgn.io.infer.sources import as_observations
 from pymmgn.kernels.threads import serial_blas
 from pymmgn.links import Link, make_link
 from pymmgn.observations import Observations
@@ -84,7 +84,7 @@ def mmgn(
     0.18
     """
     solver = make_solver(link, sigma, variant, tol, max_iter, alpha0, stopping, engine, callback)
-    data = as_observations(Y)
+    data = as_signs(Y)
     rank = checks.rank(rank, data.shape)
     solver.check(data, rank)
     start = svd_start(data, rank) if init is None else checked_start(init, data.shape, rank)

@@ -12,10 +12,10 @@ import numpy as np
 from pymmgn import checks
 from pymmgn.core.mmgn import limit_message, make_solver
 from pymmgn.core.result import FitResult
+from pymmgn.core.signs import as_signs
 from pymmgn.core.start import Factors, checked_start, svd_start
 from pymmgn.core.variants import Variant
 from pymmgn.errors import ConvergenceWarning, InputError
-from pymmgn.io.infer.sources import as_observations
 from pymmgn.kernels.cells import cell_scores
 from pymmgn.links import Link
 from pymmgn.metrics import sign_accuracy
@@ -106,7 +106,7 @@ def select_rank(
     if unknown:
         raise InputError(f"select_rank has no argument {min(unknown)!r}.")
     solver = make_solver(link, sigma, variant, **options)
-    data, settings = as_observations(Y), solver.settings
+    data, settings = as_signs(Y), solver.settings
     candidates = checked_ranks(ranks, data.shape)
     solver.check(data, max(candidates))
     if validation is None:

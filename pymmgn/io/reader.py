@@ -115,7 +115,7 @@ def read(
     Warns
     -----
     DataWarning
-        For each of the result's `warnings`.
+        For each of the result's `warnings`, which end with such calls too.
 
     Examples
     --------
@@ -207,15 +207,20 @@ class _File:
 
     def __init__(self, source: Any) -> None:
         self.source, self.content = source, None
+        # Trying a command should not parse the file again.
+        self.texts: dict[Any, tuple[bytes, list[str], dict]] = {}
         if not isinstance(source, str | os.PathLike) or source == "-" or _is_pipe(source):
             self.content = read_bytes(source)
 
     def read(self, options: Options) -> Observations:
         source = self.source if self.content is None else io.BytesIO(self.content)
-        found = formats.open_source(source, options)
+        key = options.member, options.encoding
+        found = b"" if key in self.texts else formats.open_source(source, options)
         if isinstance(found, bytes):
-            found, notes = as_utf8(found, options.encoding)
-            data = _noted(_from_text(found, options), *notes)
+            if key not in self.texts:
+                self.texts[key] = *as_utf8(found, options.encoding), {}
+            found, notes, parsed = self.texts[key]
+            data = _noted(_from_text(found, options, parsed), *notes)
         else:
             data = found.with_names(_from_loaded(found, options))
             data = _noted(data, f"Format: {found.format}", *found.notes)
@@ -226,7 +231,8 @@ def _is_pipe(path: Any) -> bool:
     return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
 
 
-def _from_text(content: bytes, options: Options) -> Observations:
+def _from_text(content: bytes, options: Options, parsed: dict) -> Observations:
+    """`parsed` keeps the whole table, for the next attempt at the same content."""
     content, notes = without_preamble(content, options.skip)
     if pajek.is_pajek(content):
         return pajek.read_pajek(content)
@@ -246,8 +252,12 @@ def _from_text(content: bytes, options: Options) -> Observations:
             if options.key is None and with_strings_spread(head) is head:
                 plan = make_plan(head, options)
         plan = plan if plan and plan.column is not None else None
-        keep = plan.used if plan and len(plan.used) < dialect.width else None
-        table, _ = split(content, dialect, comments, keep=keep)
+        keep = tuple(plan.used) if plan and len(plan.used) < dialect.width else None
+        key = options.skip, options.delimiter, comments, keep
+        if key not in parsed:
+            parsed.clear()
+            parsed[key] = split(content, dialect, comments, keep=keep)[0]
+        table = parsed[key]
     table = with_header(table, options)
     data = apply(plan, table, options) if plan else read_table(table, options)
     separator = NAMES.get(dialect.delimiter, dialect.delimiter)

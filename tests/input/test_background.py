@@ -6,6 +6,7 @@ Set PYMMGN_FUZZ to a number of rounds for a longer search.
 import io
 import os
 import re
+from string import ascii_lowercase
 
 import numpy as np
 import pandas as pd
@@ -55,6 +56,7 @@ BACKGROUND = [
     (["timestamp"], lambda rng, m: 1_700_000_000 + rng.integers(10**6, size=m)),
     (["comments"], lambda rng, m: rng.choice(["", "", "", "too long, sorry", "no", "fun"], m)),
 ]
+CONSENT = [headings for headings, _ in BACKGROUND].index(["consent"])
 NAMED = [
     "tea",
     "jam",
@@ -98,10 +100,12 @@ def random_case(rng):
     background = []
     for k in rng.choice(len(BACKGROUND), rng.integers(1, 5), replace=False):
         headings, draw = BACKGROUND[k]
-        # Without a run of numbers, only its heading tells a 0/1 covariate from a 0/1 item.
-        name = pick([*headings, f"zz{'abcdefghijklmnopqrstuvwxyz'[k]}"] if numbered else headings)
+        drawn = draw(rng, m)
+        # Only its heading tells a covariate from an item, if their values are alike.
+        unlike = numbered and pd.Series(drawn).astype(str).str.len().min() > 1 and k != CONSENT
+        name = pick([*headings, f"zz{ascii_lowercase[k]}"] if unlike else headings)
         if name not in frame:
-            frame.insert(rng.integers(frame.shape[1] + 1), name, draw(rng, m))
+            frame.insert(rng.integers(frame.shape[1] + 1), name, drawn)
             background.append(name)
     if labels := pick([None, [f"p{i}" for i in range(m)], range(501, 501 + m)]):
         frame.insert(0, pick(["id", "respondent", "kid"]), labels)

@@ -17,6 +17,10 @@ FOLDER = Path(__file__).parent / "cases"
 CASES = json.loads((FOLDER / "cases.json").read_text())
 
 
+def commands(message):
+    return [shlex.split(x)[1:] for x in message.splitlines() if x.startswith("pymmgn fit ")]
+
+
 def run(words):
     args = build_parser().parse_args(words)
     return read_input(args.file, args, "positive" if args.method == "positive-only" else "binary")
@@ -29,13 +33,18 @@ def test_case(case, monkeypatch):
     if "refusal" in case:
         with pytest.raises(InputError, match=case["refusal"]) as caught:
             run(words)
-        commands = [x for x in str(caught.value).splitlines() if x.startswith("pymmgn fit ")]
-        assert len(commands) == ("want" in case)
-        if not commands:
+        if not (advised := commands(str(caught.value))):
+            assert "want" not in case
             return
-        words = shlex.split(commands[0])[1:]
+        words = advised[0]
     data = run(words)
     assert len(data.warnings) == ("warning" in case)
     assert case.get("warning", "") in "".join(data.warnings)
     if "want" in case:
         assert counts(data) == case["want"]
+    if "row_label" in case:
+        assert case["row_label"] in data.row_labels
+    for warning in data.warnings:
+        assert warning.splitlines()[-1].startswith("pymmgn fit ")
+        for words in commands(warning):
+            assert warning.splitlines()[0] not in "".join(run(words).warnings)

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from pymmgn import InputError, read
+from pymmgn.errors import DataWarning
 from pymmgn.io.infer.sources import as_observations
 
 LONG = {("ann", "x1"): 1, ("ann", "x2"): -1, ("bob", "x1"): -1, ("cy", "x2"): 1}
@@ -81,11 +82,10 @@ def test_a_survey_export():
 def test_one_column_does_not_turn_answers_into_ratings(extra):
     answers = (np.arange(1, 7)[:, None] >> np.arange(3)) & 1
     frame = pd.DataFrame(answers, list("uvwxyz"), list("abc")).assign(extra=extra)
-    with pytest.raises(InputError, match=r"'extra' hold numbers unlike.*ignore="):
-        from_text(frame.to_csv())
-    data = from_text(frame.to_csv(), ignore="extra")
+    with pytest.warns(DataWarning, match="'extra' were left out"):
+        data = from_text(frame.to_csv())
     np.testing.assert_array_equal(data.to_sparse().toarray(), 2 * answers - 1)
-    assert from_text(frame.to_csv(), layout="wide", threshold=0.7).shape == (6, 4)
+    assert from_text(frame.to_csv(), items="2:", threshold=0.7).shape == (6, 4)
 
 
 def test_a_header_of_numbers_is_skipped_where_it_repeats(cells):

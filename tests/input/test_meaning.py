@@ -118,7 +118,7 @@ BLOCKS = np.kron(np.eye(2), np.ones((20, 3))) == 0
 @pytest.mark.parametrize(
     ("table", "options", "warning"),
     [
-        (ITEMS.assign(smoker=ITEMS["q1"][::-1].to_numpy()), {}, "'smoker' were read as answers"),
+        (ITEMS.assign(pets=ITEMS["q1"][::-1].to_numpy()), {}, "'pets' were read as answers"),
         (ITEMS.join(drawn(LIKERT, 4, "L")), {}, "'L1', 'L2', 'L3', 'L4' were left out"),
         (ITEMS.join(drawn(range(5), 8, "L")), {"yes": 1, "no": 0}, "'L8' were left out"),
         (ITEMS.join(drawn([1, ""], 3, "t")), {}, "'t3' hold one answer or a blank"),
@@ -137,6 +137,11 @@ def test_a_doubt_is_one_warning(table, options, warning):
     assert len(data.warnings) == 1
     assert warning in data.warnings[0]
     assert caught[0].filename == __file__
+    calls = [line for line in data.warnings[0].splitlines() if line.startswith("pymmgn.read(")]
+    assert data.warnings[0].endswith(calls[-1]) if calls else "separate groups" in warning
+    for call in calls:
+        again = eval(call, {"pymmgn": pymmgn, "file": io.StringIO(table.to_csv())})
+        assert warning not in "".join(again.warnings)
 
 
 def test_a_fit_warns_of_a_table_but_not_again_of_what_was_read():

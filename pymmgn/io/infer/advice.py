@@ -1,4 +1,4 @@
-"""Ending a refusal with a command for each plausible reading, once it has been tried."""
+"""Ending a refusal or a warning with a command for each other reading, once it has been tried."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -11,7 +11,7 @@ from pymmgn.io.infer.remarks import lone_side
 from pymmgn.observations.container import Observations
 
 _MOST_TRIALS = 5  # For each remedy.
-_MOST_READINGS = 4
+_MOST_REMEDIES = 6
 
 Changes = dict[str, Any]
 Attempt = Callable[[Options], Observations]
@@ -19,19 +19,23 @@ Attempt = Callable[[Options], Observations]
 
 def advised(attempt: Attempt, options: Options, source: str = "table") -> Observations:
     """`attempt(options)`. `source` is how a call in Python would name what is read."""
+
+    def with_commands(message: Any) -> str:
+        readings: dict[str, str] = {}
+        for remedy in list(filter(None, getattr(message, "remedies", ())))[:_MOST_REMEDIES]:
+            for changes, data in _trials(attempt, options, remedy, {}, iter(range(_MOST_TRIALS))):
+                # A guess that works only by dropping answers is no advice.
+                forced = "duplicates" in changes and len(changes) > 1 and data.warnings
+                if not (forced or message in data.warnings or lone_side(data)):
+                    line = command(source, replace(options, **changes), changes)
+                    readings.setdefault(_described(data), line)
+        return "\n".join([str(message), *(f"To read {x}:\n{line}" for x, line in readings.items())])
+
     try:
-        return attempt(options)
-    except Unclear as error:
-        refusal = error
-    readings: dict[str, str] = {}
-    for remedy in refusal.remedies[:_MOST_READINGS]:
-        for changes, data in _trials(attempt, options, remedy, {}, iter(range(_MOST_TRIALS))):
-            forced = "duplicates" in changes and len(changes) > 1 and data.warnings
-            if not forced and not lone_side(data):
-                line = command(source, replace(options, **changes), changes)
-                readings.setdefault(_described(data), line)
-    lines = [f"To read {what}:\n{line}" for what, line in readings.items()]
-    raise InputError("\n".join([str(refusal), *lines]))
+        data = attempt(options)
+    except Unclear as refusal:
+        raise InputError(with_commands(refusal)) from None
+    return replace(data, warnings=tuple(map(with_commands, data.warnings)))
 
 
 def _trials(
@@ -39,12 +43,12 @@ def _trials(
 ) -> Iterator[tuple[Changes, Observations]]:
     """The ways in which a remedy works, with whatever more it turns out to need."""
     lists = {"missing", "ignore"} & remedy.keys()
-    undoes = (remedy.keys() - lists) & so_far.keys() or (so_far and "kind" in remedy)
-    if undoes or next(budget, None) is None:
+    undoes = any(so_far.get(name) is not None for name in remedy.keys() - lists)
+    if undoes or (so_far and "kind" in remedy) or next(budget, None) is None:
         return
     changes = so_far | remedy
     for name in lists:
-        changes[name] = [*(so_far.get(name) or getattr(options, name) or ()), *remedy[name]]
+        changes[name] = [*(so_far.get(name) or getattr(options, name) or ()), *remedy[name]] or None
     try:
         yield changes, attempt(replace(options, **changes))
     except InputError as error:
@@ -60,11 +64,9 @@ def _described(data: Observations) -> str:
     ]
     text = " x ".join(sides)
     if len(data):  # Those on a cluster are not here to count.
-        text += f", {len(data):,} observed" + f", {(data.values > 0).sum():,} yes" * data.is_binary
+        text += f", {len(data):,} observed"
+        text += f", {(data.values > 0).sum():,} yes" if data.is_binary else ""
     topics = ("Values: ", "Split: ", "Repeats: ")
-    how = [
-        re.sub(r" \(\S+ overrides\)", "", n.split(": ", 1)[1])
-        for n in data.notes
-        if n.startswith(topics)
-    ]
-    return text + f" ({'; '.join(how)})" * bool(how) + ", with a warning" * bool(data.warnings)
+    how = "; ".join(note.split(": ", 1)[1] for note in data.notes if note.startswith(topics))
+    text += re.sub(r" \(\S+ overrides\)", "", f" ({how})") if how else ""
+    return f"{text}, with a warning" if data.warnings else text

@@ -1,6 +1,6 @@
 """Applying a plan to its table, and saying what was read."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pymmgn.errors import InputError
-from pymmgn.io.infer import headings, review
+from pymmgn.io.infer import headings, ratings, review
 from pymmgn.io.infer.assembly import from_cells, from_grid
 from pymmgn.io.infer.coding import Place, Values, read_values
 from pymmgn.io.infer.options import Options, Unclear, counted, option, shown
@@ -28,7 +28,12 @@ def read_table(
         table, options = with_key(table, options)
     if options.layout != "long" and options.column is None and options.value is None:
         table = with_strings_spread(table)
-    return apply(make_plan(table, options, indexed), table, options, weights)
+    plan = make_plan(table, options, indexed)
+    try:
+        return apply(plan, table, options, weights)
+    except Unclear as error:
+        others = review.other_groups(table, plan.answers)
+        raise Unclear(str(error), *error.remedies, *others) from None
 
 
 def apply(plan: Plan, table: Table, options: Options, weights: Any = None) -> Observations:
@@ -39,8 +44,14 @@ def apply(plan: Plan, table: Table, options: Options, weights: Any = None) -> Ob
     data, layout = (_read_wide if plan.column is None else _read_long)(
         table, plan, options, weights
     )
-    notes += (layout, *_ignored(table, plan, options), *data.notes)
-    return replace(data, notes=notes, warnings=(*plan.warnings, *data.warnings))
+    notes += (layout,)
+    unused = sorted(set(range(table.shape[1])) - set(plan.used))
+    if isinstance(table, TextTable) and plan.column is None:
+        unused = [j for j in unused if (table.names and table.names[j]) or any(table.cells(j))]
+    if unused:
+        names = column_names(table, unused, 20)
+        notes += (f"Ignored: {'columns' if len(unused) > 1 else 'column'} {names}",)
+    return replace(data, notes=(*notes, *data.notes), warnings=(*plan.warnings, *data.warnings))
 
 
 def _body(table: TextTable, plan: Plan) -> TextTable:
@@ -83,21 +94,21 @@ def checked_values(
     rated: bool = False,
     times: np.ndarray | None = None,
 ) -> Values:
-    """`read_values`, and the checks of ratings; `typed` and `rated` are as in `review`.
+    """`read_values`, and the checks of ratings; `typed` and `rated` are as in `Ratings`.
 
     If `source` lists each value once, `times` says how often it occurs.
     """
     values = read_values(source, options, place, form)
-    ratings = values.array
-    positive = options.kind == "positive"  # In a list, its values are the weights of links.
-    if ratings.dtype == np.int8 or values.levels is not None or (positive and form != "wide"):
+    numbers = values.array
+    links = options.kind == "positive" and form != "wide"  # Whose values are weights.
+    if numbers.dtype == np.int8 or values.levels is not None or links:
         return values
 
     def where(levels: np.ndarray) -> str:
-        at = int(np.isin(ratings, levels).argmax())
-        return f"{shown(ratings.flat[at])} at {place(at)}"
+        at = int(np.isin(numbers, levels).argmax())
+        return f"{shown(numbers.flat[at])} at {place(at)}"
 
-    tally, flat = values.tally, ratings.ravel(order="K")
+    tally, flat = values.tally, numbers.ravel(order="K")
     if times is not None:
         tally = pd.Series(times).groupby(flat).sum()
     elif tally is None:
@@ -105,9 +116,11 @@ def checked_values(
         if len(flat) > 100_000 and len(pd.unique(flat[:: len(flat) // 10_000])) > 200:
             flat = np.append(flat[:: len(flat) // 10_000], [np.nanmin(flat), np.nanmax(flat)])
         tally = pd.Series(flat).value_counts(sort=False).sort_index()
-    if form == "wide" and not positive and 0 in tally.index[:1] and not np.isnan(ratings).any():
-        review.of_zeros(tally, options)
-    return replace(values, warnings=tuple(review.of_ratings(tally, options, where, typed, rated)))
+    grid = form == "wide" and 0 in tally.index[:1] and not np.isnan(numbers).any()
+    found = ratings.Ratings(
+        tally.index.to_numpy(), tally.to_numpy(), options, where, typed, rated, grid
+    )
+    return replace(values, warnings=tuple(filter(None, (check(found) for check in ratings.CHECKS))))
 
 
 def _side(table: Table, column: int, *remedies: dict[str, Any]) -> tuple[np.ndarray, pd.Index]:
@@ -126,18 +139,6 @@ def _side(table: Table, column: int, *remedies: dict[str, Any]) -> tuple[np.ndar
         order, labels = in_order(labels)
         positions = order[codes]
     return positions, labels.rename(None if table.names is None else str(table.names[column]))
-
-
-def _ignored(table: Table, plan: Plan, options: Options) -> Iterator[str]:
-    unused = sorted(set(range(table.shape[1])) - set(plan.used))
-    if isinstance(table, TextTable) and plan.column is None:
-        unused = [j for j in unused if (table.names and table.names[j]) or any(table.cells(j))]
-    guessed = plan.column is None and options.items is None
-    unlike = [j for j in unused if guessed and j not in plan.ignored]
-    chosen = sorted({*unused} - {*unlike})
-    for columns, why in ((unlike, ", unlike the other values"), (chosen, "")):
-        if names := column_names(table, columns, 20):
-            yield f"Ignored: column{'s' * (len(columns) > 1)} {names}{why}"
 
 
 def _read_long(

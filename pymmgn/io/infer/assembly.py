@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from pymmgn.errors import InputError
 from pymmgn.io.infer.coding import Place, Values
-from pymmgn.io.infer.options import Options, counted, option, shown
+from pymmgn.io.infer.options import Doubt, Options, counted, option, shown
 from pymmgn.io.infer.ordering import arrange
 from pymmgn.observations.container import Observations
 
@@ -62,7 +62,7 @@ def from_cells(
     if withdrawn := len(cells) - len(standing):
         doubt = f"For {counted(withdrawn, 'pair')}, an answer was kept although a 0 follows it. "
         doubt += f"To let the 0 withdraw it, give {option('duplicates', 'last')}."
-        cells = replace(cells, warnings=(*cells.warnings, doubt))
+        cells = replace(cells, warnings=(*cells.warnings, Doubt(doubt, {"duplicates": "last"})))
     return cells
 
 

@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from pymmgn.errors import InputError
-from pymmgn.io.infer.options import Options, Unclear, listed, option, shown
-from pymmgn.io.infer.words import GAPS, MISSING_CODES, SIGNS, meaning
+from pymmgn.io.infer.options import Doubt, Options, Unclear, brief, listed, option, shown
+from pymmgn.io.infer.words import GAPS, MISSING_CODES, SIGNS, degree, meaning
 from pymmgn.observations.labels import factorize
 
 Place = Callable[[int], str]
 
-_DEGREE = re.compile(r"^(\w+ly|somewhat|tend to) (?=(dis)?(agree|like)$)| \w+ly$|, .*")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
@@ -93,44 +92,51 @@ def _two(yes: np.ndarray, no: np.ndarray, classes: tuple[Any, Any], more: str = 
 def _numbers(numbers: np.ndarray, options: Options, place: Place, form: str) -> Values:
     if numbers.dtype.kind == "b":
         return _two(numbers, ~numbers, (False, True))
-    gaps = np.count_nonzero(np.isnan(numbers)) if numbers.dtype.kind == "f" else 0
-    ones, zeros, negatives = (np.count_nonzero(numbers == k) for k in (1, 0, -1))
-    only_signs = ones + zeros + negatives + gaps == numbers.size
-    as_paper = form == "wide" and not gaps and (negatives > 0 or options.classes == (-1, 1))
     as_ratings = options.kind == "numeric" or options.threshold is not None
     fitted = [m if isinstance(m, float) else np.nan for m in map(meaning, options.classes or ())]
     own_codes = fitted not in ([], [0, 1], [-1, 1]) and not np.isnan(fitted).any()
-    if only_signs and not own_codes and (as_paper or not as_ratings):
-        no = -1 if negatives or as_paper else 0
-        spelt = float if numbers.dtype.kind == "f" and form == "y" else int
-        more = ", 0 is missing" if no and zeros else ""
-        values = _two(numbers == 1, numbers == no, (spelt(no), spelt(1)), more)
-        if 0 < (20 if as_paper else 5) * negatives < min(ones, zeros) and options.classes is None:
-            doubt = (
-                f"As there is a -1 at {place(int((numbers == -1).argmax()))}, -1 was read as no "
-                f"and 0 as missing. If 0 is no, give {option('missing', -1)}."
-            )
-            values = replace(values, warnings=(doubt,))
-        return replace(values, passes=numbers == 0) if more and form != "wide" else values
+    if not own_codes and (signs := _signs(numbers, options, place, form, as_ratings)):
+        return signs
     if (infinite := np.isinf(numbers)).any():
         raise InputError(
             f"The value at {place(int(infinite.argmax()))} is infinite; "
             "correct it, or leave the cell empty."
         )
-    if gaps == numbers.size:
+    if (gaps := np.isnan(numbers)).all():
         return Values(numbers.astype(np.float64), "none")
     low, high = np.nanmin(numbers).item(), np.nanmax(numbers).item()
-    if not as_ratings and options.classes is not None:
-        yes, no_cells = numbers == fitted[1], numbers == fitted[0]
-        if (other := ~(yes | no_cells | np.isnan(numbers))).any():
-            at = int(other.argmax())
+    any_two = options.kind == "binary" and form == "y" and low < high  # As in scikit-learn.
+    if not as_ratings and (fitted or any_two):
+        no, yes = (numbers == code for code in fitted or (low, high))
+        if (known := yes | no | gaps).all():
+            return _two(yes, no, options.classes or (low, high))
+        if options.classes is not None:
+            at = int(known.argmin())
             raise _not_as_fitted(numbers.flat[at], place(at), options.classes)
-        return _two(yes, no_cells, options.classes)
-    if options.kind == "binary" and not as_ratings and form == "y" and low < high:
-        yes, no_cells = numbers == high, numbers == low
-        if np.count_nonzero(yes) + np.count_nonzero(no_cells) + gaps == numbers.size:
-            return _two(yes, no_cells, (low, high))
     return Values(numbers.astype(np.float64), f"ratings from {shown(low)} to {shown(high)}")
+
+
+def _signs(
+    numbers: np.ndarray, options: Options, place: Place, form: str, as_ratings: bool
+) -> Values | None:
+    """Numbers that are all 0 and 1, or all -1, 0 and +1."""
+    gaps = np.count_nonzero(np.isnan(numbers)) if numbers.dtype.kind == "f" else 0
+    ones, zeros, negatives = (np.count_nonzero(numbers == k) for k in (1, 0, -1))
+    as_paper = form == "wide" and not gaps and (negatives > 0 or options.classes == (-1, 1))
+    if ones + zeros + negatives + gaps < numbers.size or (as_ratings and not as_paper):
+        return None
+    spelt = float if numbers.dtype.kind == "f" and form == "y" else int
+    if not (negatives or as_paper):
+        return _two(numbers == 1, numbers == 0, (spelt(0), spelt(1)))
+    more = ", 0 is missing" if zeros else ""
+    values = _two(numbers == 1, numbers == -1, (spelt(-1), spelt(1)), more)
+    if 0 < (20 if as_paper else 5) * negatives < min(ones, zeros) and options.classes is None:
+        doubt = (
+            f"As there is a -1 at {place(int((numbers == -1).argmax()))}, -1 was read as no "
+            f"and 0 as missing. If 0 is no, give {option('missing', -1)}."
+        )
+        values = replace(values, warnings=(Doubt(doubt, {"missing": [-1]}),))
+    return replace(values, passes=numbers == 0) if zeros and form != "wide" else values
 
 
 def _not_as_fitted(value: Any, where: str, classes: tuple[Any, Any]) -> InputError:
@@ -153,32 +159,52 @@ def _words(source: Coded, options: Options, place: Place, form: str) -> Values:
         at = int(np.isin(source.codes, codes).argmax())
         return source.words[source.codes.flat[at]], place(at)
 
-    numbers = {k: m for k, m in meanings.items() if isinstance(m, float)}
-    if _named(options) or len(numbers) < len(meanings):
-        if _named(options):
-            signs = _signs_as_named(meanings, options)
-        else:
-            signs = _signs_of_words(meanings, options, form, first)
-        values = _signed(source, signs, _plain if form == "y" else _brief)
-        dropped += [source.words[k] for k in meanings if k not in signs]
-        zeros = [k for k, m in numbers.items() if m == 0 and k not in signs]
+    if _named(options):
+        signs = _signs_as_named(meanings, options)
+        values = _signed(source, signs, form)
+        unnamed = {k: m for k, m in meanings.items() if k not in signs}
+        dropped += list(source.words[list(unnamed)])
+        zeros = [k for k, m in unnamed.items() if m == 0]
         if zeros and form != "wide" and {-1, 1} <= options.named:
             values = replace(values, passes=np.isin(source.codes, zeros))
+    elif all(isinstance(m, float) for m in meanings.values()):
+        _check_separators({k: source.words[k] for k in meanings}, options, first)
+        values = _spelt_numbers(source, meanings, counts, options, place, form)
+    elif options.kind in ("auto", "numeric") and (levels := _agreement(meanings)):
+        table = np.full(len(source.words), -1)
+        table[list(meanings)] = list(map(levels.index, meanings.values()))
+        spelling = {m: source.words[k] for k, m in reversed(meanings.items())}
+        values = _ordered(table[source.codes], [spelling[m] for m in levels], options)
     else:
-        _check_separators({k: source.words[k] for k in numbers}, options, first)
-        table = np.full(len(source.words), np.nan)
-        table[list(numbers)] = list(numbers.values())
-        values = _numbers(table[source.codes], options, place, form)
-        if values.array.dtype != np.int8:
-            tally = pd.Series(counts[list(numbers)], list(numbers.values()))
-            values = replace(values, tally=tally.groupby(level=0).sum())
-        elif form == "y":
-            spelling = {m: _plain(source.words[k]) for k, m in reversed(numbers.items())}
-            no, yes = (spelling.get(answer, answer) for answer in values.classes)
-            values = replace(values, classes=(no, yes))
+        values = _signed(source, _signs_of_words(meanings, options, form, first), form)
     if dropped:
         return replace(values, note=f"{values.note}; missing: {listed(map(_brief, dropped))}")
     return values
+
+
+def _spelt_numbers(
+    source: Coded, numbers: dict, counts: np.ndarray, options: Options, place: Place, form: str
+) -> Values:
+    table = np.full(len(source.words), np.nan)
+    table[list(numbers)] = list(numbers.values())
+    values = _numbers(table[source.codes], options, place, form)
+    if values.array.dtype != np.int8:
+        tally = pd.Series(counts[list(numbers)], list(numbers.values()))
+        return replace(values, tally=tally.groupby(level=0).sum())
+    if form != "y":
+        return values
+    spelling = {m: _plain(source.words[k]) for k, m in reversed(numbers.items())}
+    no, yes = (spelling.get(answer, answer) for answer in values.classes)
+    return replace(values, classes=(no, yes))
+
+
+def _agreement(meanings: dict[int, Any]) -> list[Any] | None:
+    """Words of agreement in their order, if they are more than a plain yes and no."""
+    places = {m: degree(m) for m in set(meanings.values())}
+    ordered = None not in places.values() and len(set(places.values())) == len(places)
+    if not ordered or places.keys() <= SIGNS.keys():
+        return None
+    return sorted(places, key=lambda m: places[m] or 0)
 
 
 def _signs_as_named(meanings: dict[int, Any], options: Options) -> dict[int, int]:
@@ -193,17 +219,23 @@ def _signs_as_named(meanings: dict[int, Any], options: Options) -> dict[int, int
     if both := sides["yes"] & sides["no"]:
         raise InputError(f"{option('yes')} and {option('no')} both name {listed(both)}.")
     for name, other in (("yes", "no"), ("no", "yes")):
-        if not sides[name]:
-            rest = [m for m in present if m not in sides[other]]
-            if len(rest) > 1 and not (options.kind == "positive" and name == "no"):
-                raise Unclear(
-                    f"Besides the {other}, the values are {listed(rest)}. Say with {option(name)} "
-                    f"which of them mean {name}; the others are then read as missing.",
-                    *({name: [_brief(m)]} for m in rest[:1] if m not in MISSING_CODES),
-                )
-            sides[name] = set(rest)
+        sides[name] = sides[name] or _rest(
+            [m for m in present if m not in sides[other]], name, options
+        )
     sign = dict.fromkeys(sides["yes"], 1) | dict.fromkeys(sides["no"], -1)
     return {k: sign[m] for k, m in meanings.items() if m in sign}
+
+
+def _rest(rest: list[Any], name: str, options: Options) -> set[Any]:
+    """The values of the side that the user did not name."""
+    presences = options.any_text_is_yes and not any(SIGNS.get(m) == -1 or m == 0 for m in rest)
+    if len(rest) <= 1 or presences or (options.kind == "positive" and name == "no"):
+        return set(rest)
+    raise Unclear(
+        f"Besides the {'no' if name == 'yes' else 'yes'}, the values are {listed(rest)}. Say with "
+        f"{option(name)} which of them mean {name}; the others are then read as missing.",
+        {name: rest[:1]} if rest[0] not in MISSING_CODES and len(rest) <= 4 else {},
+    )
 
 
 def _signs_of_words(
@@ -224,32 +256,37 @@ def _signs_of_words(
         # Any two classes will do, as in scikit-learn: predictions come back in the same words.
         yes = max(sorted(texts, reverse=True), key=lambda text: known.get(text, 0))
         return {k: 1 if m == yes else -1 for k, m in meanings.items()}
-    if isinstance(present[0], float):
-        strange = [k for k in strange if isinstance(meanings[k], str)] or [
-            k for k, m in meanings.items() if isinstance(m, str)
-        ]
+    numeric = isinstance(present[0], float)
+    if numeric:
+        worded = [k for k, m in meanings.items() if isinstance(m, str)]
+        strange = [k for k in worded if meanings[k] not in known] or worded
+    elif sum(degree(m) is not None for m in present) > 2:
+        strange = [k for k in strange if degree(meanings[k]) is None] or strange
     word, where = first(strange)
-    expected = "a number" if isinstance(present[0], float) else "a yes or a no"
     raise Unclear(
-        f"The value {shown(word)} at {where} is not {expected} (the values are "
-        f"{listed(present, 6)}). Correct it, or name it with {option('missing')}, "
+        f"The value {shown(word)} at {where} is not {'a number' if numeric else 'a yes or a no'} "
+        f"(the values are {listed(present, 6)}). Correct it, or name it with {option('missing')}, "
         f"{option('yes')} or {option('no')}"
         + (f", or leave its column out with {option('ignore')}." if form == "wide" else "."),
-        *_readings_of_words(present, list(dict.fromkeys(meanings[k] for k in strange))),
+        *_readings_of_words(present, list(dict.fromkeys(meanings[k] for k in strange)), options),
     )
 
 
-def _readings_of_words(present: list[Any], strange: list[Any]) -> list[dict[str, Any]]:
-    """Degrees of a yes and a no, such as "strongly agree"; or a few words for a gap."""
-    signs = {m: SIGNS.get(_DEGREE.sub("", m)) for m in present if isinstance(m, str)}
-    if any(signs.get(m) for m in strange):
+def _readings_of_words(present: list, strange: list, options: Options) -> list[dict[str, Any]]:
+    """Degrees of a yes and a no, such as "yes, often"; a few words for a gap; or presences."""
+    signs = {m: np.sign(degree(m) or SIGNS.get(str(m).split(", ")[0], 0)) for m in present}
+    graded = any(signs[m] for m in strange) or len(signs.keys() - SIGNS.keys() - {*strange}) > 1
+    if graded and any(signs.values()) and options.kind != "numeric":
         return [{k: [m for m in signs if signs[m] == x] for k, x in (("yes", 1), ("no", -1))}]
     if len(strange) == len(present) == 2:
         return [{"yes": [a], "no": [b]} for a, b in (present, present[::-1])]
-    return [{"missing": list(map(_brief, strange))}] * (len(strange) <= min(4, len(present) - 2))
+    if len(strange) <= min(4, len(present) - 2) and not any(signs[m] for m in strange):
+        return [{"missing": strange}]
+    return [{"no": [""]}] if len(strange) == len(present) and options.kind != "numeric" else []
 
 
-def _signed(source: Coded, signs: dict[int, int], spell: Callable[[Any], Any]) -> Values:
+def _signed(source: Coded, signs: dict[int, int], form: str) -> Values:
+    spell = _plain if form == "y" else _brief
     table = np.zeros(len(source.words), dtype=np.int8)
     table[list(signs)] = list(signs.values())
     no, yes = ([source.words[k] for k in signs if signs[k] == sign] for sign in (-1, 1))
@@ -267,9 +304,7 @@ def _plain(word: Any) -> Any:
 
 
 def _brief(word: Any) -> Any:
-    if not isinstance(number := meaning(word), float):
-        return _plain(word)
-    return int(number) if number.is_integer() else number
+    return brief(number if isinstance(number := meaning(word), float) else word)
 
 
 def _check_separators(

@@ -39,13 +39,10 @@ def from_array(
     array: np.ndarray, options: Options, weights: Any = None, labels: Labels | None = None
 ) -> Observations:
     """An array is the matrix itself, unless it is plainly a list of pairs or of cells."""
-    if not array.size:
-        raise InputError(f"There are no observations: the table's shape is {array.shape}.")
     narrow = array.shape[1] <= 4 and not isinstance(array, np.ma.MaskedArray)
-    if _asks_for_columns(options) or (narrow and options.layout is None):
-        frame = pd.DataFrame(array)
-        frame = frame.infer_objects() if array.dtype == object else frame
-        if _asks_for_columns(options) or _looks_long(frame, options):
+    if _asks_for_columns(options) or narrow or not array.size:
+        frame = pd.DataFrame(array).infer_objects()
+        if not array.size or _asks_for_columns(options) or _looks_long(frame, options):
             return from_frame(frame, options, weights)
     return _from_matrix(array, labels or numbered(array.shape), options, weights)
 

@@ -108,6 +108,8 @@ class _Candidate:
         long = self.options.layout == "long" or self.options.value is not None
         if self.is_words() or (not long and self._numbers_the_columns()):
             return True
+        if self.options.any_text_is_yes and (self.classes[1:] == TEXT).all():
+            return not self.recurs[1:].any()
         if self.recurs.any() or not (self.classes == TEXT).all():
             return False
         if len(self.words) > 2 and (2 * body.distinct <= body.length).sum() >= len(self.words) - 1:

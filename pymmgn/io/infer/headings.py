@@ -20,7 +20,7 @@ _HEADINGS = {
     "value": (
         "value",
         "rating response resp answer vote castcode correct liked like outcome stars clicked",
-        "score label y val result weight count",
+        "score label y val result weight count abundance plays",
     ),
 }
 _RANKS = {
@@ -62,6 +62,12 @@ def best_for(part: str, headings: list[Any], among: list[int]) -> list[int]:
     """The columns whose headings name `part` most surely."""
     ranks = {j: found[1] for j in among if (found := part_of(headings[j])) and found[0] == part}
     return [j for j, rank in ranks.items() if rank == min(ranks.values())]
+
+
+def sure_part(heading: Any) -> str | None:
+    """The part that a heading fixes by itself, as "question" does and "id" does not."""
+    found = part_of(heading)
+    return found[0] if found and found[1] < 2 else None
 
 
 def names_rows(heading: Any) -> bool:

@@ -11,9 +11,10 @@ import numpy as np
 
 from pymmgn import checks
 from pymmgn.errors import InputError
-from pymmgn.io.infer.words import meaning
+from pymmgn.io.infer.words import GAPS, meaning
 
 KINDS = ("auto", "binary", "numeric", "positive")
+LONGEST_SHOWN = 42
 
 _on_command_line = ContextVar("on_command_line", default=False)
 _command: ContextVar[Callable[[dict[str, Any]], str] | None] = ContextVar("command", default=None)
@@ -25,6 +26,17 @@ class Unclear(InputError):
     def __init__(self, message: str, *remedies: dict[str, Any]) -> None:
         super().__init__(message)
         self.remedies = remedies
+
+
+class Doubt(str):
+    """A warning, with remedies as `Unclear` has them."""
+
+    remedies: tuple[dict[str, Any], ...]
+
+    def __new__(cls, message: str, *remedies: dict[str, Any]) -> "Doubt":
+        doubt = super().__new__(cls, message)
+        doubt.remedies = remedies
+        return doubt
 
 
 @dataclass(frozen=True)
@@ -103,6 +115,20 @@ class Options:
         """What the user calls missing."""
         return self.meanings(self.missing)
 
+    @property
+    def gaps_are_complete(self) -> bool:
+        """Naming what is a gap anyway, such as NA, says that no other value is one."""
+        return not GAPS.isdisjoint(self.gaps)
+
+    @property
+    def any_text_is_yes(self) -> bool:
+        """As in a table of presences, if only the blank is named."""
+        return self.yes is None and self.no is not None and self.meanings(self.no) <= GAPS
+
+    @property
+    def asks_for_numbers(self) -> bool:
+        return self.threshold is not None or self.kind in ("numeric", "positive")
+
 
 def _as_tuple(given: Any) -> tuple | None:
     if given is None:
@@ -144,7 +170,13 @@ def command(source: str, options: Options, changes: dict[str, Any]) -> str:
 def _source_of(value: Any) -> str:
     if isinstance(value, tuple):
         return f"[{', '.join(map(_source_of, value))}]"
-    return repr(value.item() if isinstance(value, np.generic) else value)
+    return repr(brief(value))
+
+
+def brief(value: Any) -> Any:
+    """A value as someone would type it: 9 for NumPy's 9.0."""
+    value = value.item() if isinstance(value, np.generic) else value
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def option(name: str, value: Any = None) -> str:
@@ -163,7 +195,7 @@ def shown(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.10g}"
     text = repr(value)
-    return text if len(text) <= 42 else f"{text[:38]}..."
+    return text if len(text) <= LONGEST_SHOWN else f"{text[: LONGEST_SHOWN - 4]}..."
 
 
 def listed(values: Iterable[Any], most: int = 8) -> str:

@@ -47,7 +47,7 @@ class Profile:
         (senses, values), worded = pd.factorize(numbers), np.isnan(numbers)
         others, texts = pd.factorize(meanings[worded], use_na_sentinel=False)
         senses[worded] = others + len(values)
-        self._values, self._texts = values, pd.Index(texts, dtype=object)
+        self._values, self.words_meant = values, pd.Index(texts, dtype=object)
         self.meanings = np.append(values.astype(object), texts)
         self.sense, self.kind = senses[place], classes[place]
         # A code for "missing", such as 99, is still a fine label, but no part of a scale.
@@ -63,15 +63,20 @@ class Profile:
         self.distinct = self.count(True, once=True)
         self.named, self.signs = self.count(self.is_named), self.count(self.is_sign)
         self.blanks = self.count(self.means({""})) if self.words.dtype == object else self.gaps
-        self.fractions = self.count(np.abs(self.number - np.round(self.number)) > 0)
-        self.low, self.high = np.full((2, self.width), np.nan)
-        np.fmin.at(self.low, self.column, self.number)
-        np.fmax.at(self.high, self.column, self.number)
+        self.is_fraction = np.abs(self.number - np.round(self.number)) > 0
+        self.fractions = self.count(self.is_fraction)
+        self.low, self.high = self._ends(self.number, np.nan)
         self.is_text = (self.filled > 0) & (2 * self.texts >= self.filled)
         self.has_values = (self.filled > 0) & ~self.is_text
         #: Columns that look like seconds since 1970.
         self.clocks = self.has_values & (self.low >= 1e8) & (self.high < 3 * self.low)
         self.is_binary = self.has_values & (self.signs + self.texts == self.given)
+
+    def _ends(self, numbers: np.ndarray, empty: float) -> tuple[np.ndarray, np.ndarray]:
+        low, high = np.full(self.width, empty), np.full(self.width, -empty)
+        np.fmin.at(low, self.column, numbers)
+        np.fmax.at(high, self.column, numbers)
+        return low, high
 
     def count(self, entries: np.ndarray | bool, once: bool = False) -> np.ndarray:
         """How many cells of each column these entries stand for; or, `once`, how many words."""
@@ -83,7 +88,9 @@ class Profile:
         if not meanings:
             return np.zeros(len(self.word), dtype=bool)
         numbers = [m for m in meanings if isinstance(m, float)]
-        return np.append(np.isin(self._values, numbers), self._texts.isin(meanings))[self.sense]
+        return np.append(np.isin(self._values, numbers), self.words_meant.isin(meanings))[
+            self.sense
+        ]
 
     def holders(self, columns: np.ndarray) -> np.ndarray:
         """For each entry, how many of these columns hold its value."""

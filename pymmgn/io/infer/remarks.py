@@ -9,7 +9,7 @@ import pandas as pd
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from pymmgn.io.infer.options import counted, listed, option, shown
+from pymmgn.io.infer.options import Doubt, counted, listed, option, shown
 from pymmgn.observations.container import Observations
 from pymmgn.observations.labels import is_whole, label_key
 
@@ -31,9 +31,10 @@ def structure_warnings(data: Observations, long: bool) -> Iterator[str]:
         return
     if long and (side := lone_side(data)):
         name = getattr(data, f"{side}_labels").name
-        yield (
+        yield Doubt(
             f"Nearly every {side} label{f' in {shown(name)}' if name else ''} is seen only once. "
-            f"If it is a time or a serial number, name the labels with {option(side)}."
+            f"If it is a time or a serial number, name the labels with {option(side)}.",
+            {"layout": "wide"},
         )
     elif max(data.shape) <= len(data):
         yield from _groups(data)
@@ -81,9 +82,10 @@ def _copies(data: Observations) -> Iterator[str]:
     # Votes along party lines agree too, so a few copies among many columns mean nothing.
     if copies and (len(copies) >= 0.45 * varied.sum() or 2 * data.shape[1] <= data.shape[0]):
         one, other = (shown(data.column_labels[j]) for j in copies[0])
-        yield (
+        yield Doubt(
             f"{counted(len(copies), 'column')} repeat(s) another cell for cell, as {other} does "
-            f"{one}. Copies make the fit overconfident; leave them out with {option('ignore')}."
+            f"{one}. Copies make the fit overconfident; leave them out with {option('ignore')}.",
+            {"ignore": [label_key(data.column_labels[j]) for _, j in copies]},
         )
 
 

@@ -1,6 +1,5 @@
 """Answers whose meaning depends on their column: tick boxes, and choices that a key scores."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,7 +9,7 @@ import pandas as pd
 
 from pymmgn.errors import InputError
 from pymmgn.io.infer.coding import Values, as_coded
-from pymmgn.io.infer.options import Options, counted, listed, option
+from pymmgn.io.infer.options import Doubt, Options, counted, listed, option
 from pymmgn.io.infer.table import Table
 from pymmgn.io.infer.words import GAPS, MISSING_CODES, is_unticked, meaning
 from pymmgn.observations.labels import label_key
@@ -24,10 +23,6 @@ def ticked(source: Any, options: Options) -> np.ndarray:
     gaps = GAPS | options.gaps
     table = [0 if m in gaps else -1 if is_unticked(m) else 1 for m in meanings]
     signs = np.array(table, dtype=np.int8)[codes]
-    # A word that several boxes share, each beside its own, is a "no" too.
-    held = [set(column[sign > 0].tolist()) for column, sign in zip(codes.T, signs.T, strict=True)]
-    shared = Counter(code for found in held if len(found) > 1 for code in found)
-    signs[np.isin(codes, [code for code, count in shared.items() if count > 2])] = -1
     blank = np.array([m in GAPS and m not in options.gaps for m in meanings])[codes]
     signs[blank & (signs >= 0).all(axis=0)] = -1
     return signs
@@ -76,10 +71,8 @@ def scored(source: Any, items: np.ndarray, labels: Sequence[Any], options: Optio
     wrong = [m for m in meanings[np.unique(cells[signs < 0])] if m not in options.named]
     letters = all(isinstance(m, str) for m in options.named)
     if odd := [m for m in wrong if _is_no_option(m, letters)]:
-        warnings.append(
-            f"The value(s) {listed(odd)} were scored as wrong. If they mark a gap, name them with "
-            f"{option('missing')}."
-        )
+        doubt = f"The value(s) {listed(odd)} were scored as wrong. If they mark a gap, name them "
+        warnings.append(Doubt(f"{doubt}with {option('missing')}.", {"missing": odd}))
     note = "the key's answer is yes, and any other no"
     return Values(signs, note, (0, 1), warnings=tuple(warnings))
 

@@ -18,7 +18,7 @@ from pymmgn.io.infer.assembly import Labels, cell_weights, from_cells, numbered
 from pymmgn.io.infer.coding import Values, read_values
 from pymmgn.io.infer.frames import from_array, from_frame
 from pymmgn.io.infer.kinds import as_kind
-from pymmgn.io.infer.options import Options, Unclear
+from pymmgn.io.infer.options import Options
 from pymmgn.io.infer.remarks import structure_warnings
 from pymmgn.observations.container import Observations
 from pymmgn.observations.labels import encode, split_pairs
@@ -51,14 +51,15 @@ def as_observations(
         return convert(data, y, chosen, weights)  # Its warnings were given when it was read.
 
     def attempt(options: Options) -> Observations:
-        try:
-            return reviewed(convert(data, y, options, weights), options)
-        except InputError as error:
-            remedies = getattr(error, "remedies", ()) if y is None else ()
-            raise Unclear(_pointing_to_read(str(error)), *remedies) from None
+        return reviewed(convert(data, y, options, weights), options)
 
-    found = advised(attempt, chosen)
-    warn(map(_pointing_to_read, found.warnings))
+    try:
+        found = advised(attempt, chosen) if y is None else attempt(chosen)  # `read` takes no y.
+    except InputError as error:
+        first, *commands = str(error).split("\n")
+        first += _OF_READ if _READING_OPTION.search(first) else ""
+        raise InputError("\n".join([first, *commands])) from None
+    warn(found.warnings)
     return found
 
 
@@ -74,10 +75,6 @@ def in_memory(data: Any) -> Any:
     if hasattr(data, "to_pandas"):
         return data.to_pandas()
     return list(data) if hasattr(data, "__next__") else data
-
-
-def _pointing_to_read(message: str) -> str:
-    return message + _OF_READ * bool(_READING_OPTION.search(message))
 
 
 def reviewed(data: Observations, options: Options) -> Observations:
@@ -121,16 +118,20 @@ def convert(data: Any, y: Any, options: Options, weights: Any = None) -> Observa
     return as_kind(cells, options)
 
 
+def _array(data: Any, if_ragged: str) -> np.ndarray:
+    try:
+        array = np.asarray(data)
+    except ValueError:
+        raise InputError(if_ragged) from None
+    # NumPy would turn the numbers of a mixed list into text.
+    return np.asarray(data, dtype=object) if array.dtype.kind in "US" else array
+
+
 def _matrix(data: Any) -> np.ndarray:
     if isinstance(data, set | frozenset):
         data = list(data)
     if not isinstance(data, np.ma.MaskedArray):
-        try:
-            array = np.asarray(data)
-        except ValueError:
-            raise InputError("The rows of the table are not all of one length.") from None
-        # NumPy would turn the numbers of a mixed list into text.
-        data = np.asarray(data, dtype=object) if array.dtype.kind in "US" else array
+        data = _array(data, "The rows of the table are not all of one length.")
     if data.ndim != 2:
         found = "a mapping" if data.ndim == 0 and isinstance(data[()], Mapping) else data.shape
         raise InputError(
@@ -143,11 +144,7 @@ def _vector(y: Any) -> Any:
     if isinstance(y, pd.DataFrame) and y.shape[1] == 1:
         y = y.iloc[:, 0]
     if not isinstance(y, np.ndarray | pd.Series | pd.Categorical):
-        try:
-            array = np.asarray(y)
-        except ValueError:
-            raise InputError("y must hold one value for each pair.") from None
-        y = np.asarray(y, dtype=object) if array.dtype.kind in "US" else array
+        y = _array(y, "y must hold one value for each pair.")
     if y.ndim == 2 and y.shape[1] == 1:
         y = y[:, 0]
     if y.ndim != 1:

@@ -6,123 +6,19 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from fnmatch import translate
 from itertools import takewhile
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pymmgn.errors import InputError
 from pymmgn.io.infer.coding import Coded
-from pymmgn.io.infer.options import listed, option, shown
+from pymmgn.io.infer.options import LONGEST_SHOWN, option, shown
 from pymmgn.observations.labels import factorize, is_whole, label_key, tidy, unguarded
 
 _SAMPLE_CELLS = 1_000_000
 _MOST_LEVELS = 11
 _PLAIN_INTEGERS = re.compile("(?:0 |[1-9][0-9]{0,17} )*+")
-
-
-class Table(Protocol):
-    """What the layout rules need of a source."""
-
-    @property
-    def names(self) -> list[Any] | None: ...
-
-    @property
-    def shape(self) -> tuple[int, int]: ...
-
-    def rows(self, keep: slice | np.ndarray) -> "Table": ...
-
-    def cells(self, column: int) -> np.ndarray:
-        """One column as it stands."""
-
-    def sample(self) -> Coded:
-        """The first rows, enough to judge the columns by."""
-
-    def values(self, columns: int | Sequence[int]) -> Any:
-        """One column or several, in a form that `read_values` takes."""
-
-    def labels(self, column: int) -> tuple[np.ndarray, pd.Index | None]:
-        """A column of labels: the labels themselves, or codes (-1 if blank) into an index."""
-
-    def default_labels(self) -> tuple[pd.Index, pd.Index, str]:
-        """Labels for the rows and columns of a wide table, and where those of the rows are from."""
-
-    def line(self, row: int) -> str:
-        """Where a row stands in the source."""
-
-
-def column_name(table: Table, column: int) -> str:
-    names = table.names
-    return f"column {column + 1 if names is None or names[column] == '' else shown(names[column])}"
-
-
-def column_names(table: Table, columns: Sequence[int], most: int = 8) -> str:
-    names = table.names or [""] * table.shape[1]
-    return listed((j + 1 if names[j] == "" else names[j] for j in columns), most)
-
-
-def find_column(table: Table, asked: Any, name: str) -> int:
-    """The column that an option names, by its heading or else by its number from 1."""
-    keys, key = [label_key(heading) for heading in table.names or ()], label_key(asked)
-    for spelling in (str, str.casefold):
-        found = [j for j, heading in enumerate(keys) if spelling(heading) == spelling(key)]
-        if len(found) == 1:
-            return found[0]
-    if is_whole(key) and 1 <= int(key) <= table.shape[1]:
-        return int(key) - 1
-    known = f"The columns are {listed(table.names, 12)}" if table.names else "There is no header"
-    raise InputError(
-        f"{option(name, asked)} does not name {'just one' if found else 'a'} column. {known}; "
-        f"a number from 1 to {table.shape[1]} will do too."
-    )
-
-
-def find_columns(table: Table, asked: Iterable[Any], name: str) -> list[int]:
-    """The columns named by headings, numbers, ranges such as "q1:q20" and patterns such as "q*"."""
-    found: list[int] = []
-    names = [label_key(heading) for heading in table.names or ()] if asked else []
-    places = {heading: j for j, heading in enumerate(names)}
-    for one in asked:
-        if len(places) == len(names) and isinstance(one, str) and one in places:
-            found.append(places[one])
-            continue
-        try:
-            found.append(find_column(table, one, name))
-        except InputError:
-            if not (several := _range(table, one, name) or _matches(names, one)):
-                raise
-            found += several
-    return found
-
-
-def _range(table: Table, asked: Any, name: str) -> list[int]:
-    for mark in re.finditer("[:-]", asked) if isinstance(asked, str) else ():
-        with suppress(InputError):
-            ends = asked[: mark.start()], asked[mark.end() :]
-            first = find_column(table, ends[0], name) if mark.start() else 0
-            last = find_column(table, ends[1], name) if ends[1] else table.shape[1] - 1
-            if mark[0] == ":" or 0 < mark.start() < len(asked) - 1:
-                return list(range(min(first, last), max(first, last) + 1))
-    return []
-
-
-def _matches(names: list[str], asked: Any) -> list[int]:
-    """By a shell's pattern, or else by a regular expression."""
-    for pattern in (f"(?i){translate(asked)}", asked) if isinstance(asked, str) else (asked,):
-        with suppress(re.error, TypeError):
-            if found := [j for j, name in enumerate(names) if re.fullmatch(pattern, name)]:
-                return found
-    return []
-
-
-def reference(table: Table, column: int) -> Any:
-    """How an option names this column: by its heading if that is enough, else by its number."""
-    heading = table.names[column] if table.names else ""
-    if str(heading).isprintable() and heading not in ("", "none"):
-        with suppress(InputError):
-            if find_column(table, heading, "") == column:
-                return heading if isinstance(heading, str) else label_key(heading)
-    return column + 1
 
 
 def _sample_rows(width: int) -> int:
@@ -151,6 +47,7 @@ class TextTable:
         return self.words[self.codes[:, column]]
 
     def sample(self) -> Coded:
+        """The first rows, enough to judge the columns by."""
         codes = self.codes[: _sample_rows(self.shape[1])]
         return Coded(codes, self.words[: codes.max(initial=0) + 1])
 
@@ -158,12 +55,14 @@ class TextTable:
         return Coded(self.codes[:, columns], self.words)
 
     def labels(self, column: int) -> tuple[np.ndarray, pd.Index]:
+        """A column of labels, as codes (-1 if blank) into an index."""
         codes, used = pd.factorize(self.codes[:, column])
         typed = self.words[used]
         filled = typed != ""
         return np.where(filled, np.cumsum(filled) - 1, -1)[codes], typed_labels(typed[filled])
 
     def default_labels(self) -> tuple[pd.Index, pd.Index, str]:
+        """Labels for the rows and columns of a wide table, and where those of the rows are from."""
         m, n = self.shape
         columns = pd.RangeIndex(1, n + 1) if self.names is None else pd.Index(self.names)
         return pd.RangeIndex(1, m + 1), columns, "numbered from 1"
@@ -235,9 +134,106 @@ class FrameTable:
         return f"row {shown(self.frame.index[row])}"
 
 
+Table = TextTable | FrameTable
+
+
 def _cells(frame: pd.DataFrame) -> np.ndarray:
     dtypes = set(frame.dtypes)
     if all(dtype.kind in "iuf" for dtype in dtypes):
         plain = all(isinstance(dtype, np.dtype) for dtype in dtypes)
         return frame.to_numpy() if plain else frame.to_numpy(dtype=np.float64, na_value=np.nan)
     return frame.to_numpy() if dtypes == {np.dtype(bool)} else frame.to_numpy(dtype=object)
+
+
+def column_name(table: Table, column: int) -> str:
+    """A column's heading, or its number if it has none; both if the heading is cut short."""
+    return f"column {column_names(table, [column])}"
+
+
+def column_names(table: Table, columns: Sequence[int], most: int = 8) -> str:
+    def named(j: int) -> str:
+        if not table.names or (heading := table.names[j]) == "":
+            return str(j + 1)
+        text = shown(heading)
+        return f"{j + 1} ({text})" if text.endswith("...") else text
+
+    rest = f" and {len(columns) - most:,} more" if len(columns) > most else ""
+    return ", ".join(map(named, columns[:most])) + rest
+
+
+def find_column(table: Table, asked: Any, name: str) -> int:
+    """The column that an option names, by its heading or else by its number from 1."""
+    keys, key = [label_key(heading) for heading in table.names or ()], label_key(asked)
+    for spelling in (str, str.casefold):
+        found = [j for j, heading in enumerate(keys) if spelling(heading) == spelling(key)]
+        if len(found) == 1:
+            return found[0]
+    if is_whole(key) and 1 <= int(key) <= table.shape[1]:
+        return int(key) - 1
+    headings = column_names(table, range(table.shape[1]), 12)
+    known = f"The columns are {headings}" if table.names else "There is no header"
+    raise InputError(
+        f"{option(name, asked)} does not name {'just one' if found else 'a'} column. {known}; "
+        f"a number from 1 to {table.shape[1]} will do too."
+    )
+
+
+def find_columns(table: Table, asked: Iterable[Any], name: str) -> list[int]:
+    """The columns named by headings, numbers, ranges such as "q1:q20" and patterns such as "q*"."""
+    found: list[int] = []
+    names = [label_key(heading) for heading in table.names or ()] if asked else []
+    places = {heading: j for j, heading in enumerate(names)}
+    for one in asked:
+        if len(places) == len(names) and isinstance(one, str) and one in places:
+            found.append(places[one])
+            continue
+        try:
+            found.append(find_column(table, one, name))
+        except InputError:
+            if not (several := _range(table, one, name) or _matches(names, one)):
+                raise
+            found += several
+    return found
+
+
+def _range(table: Table, asked: Any, name: str) -> list[int]:
+    for mark in re.finditer("[:-]", asked) if isinstance(asked, str) else ():
+        with suppress(InputError):
+            ends = asked[: mark.start()], asked[mark.end() :]
+            first = find_column(table, ends[0], name) if mark.start() else 0
+            last = find_column(table, ends[1], name) if ends[1] else table.shape[1] - 1
+            if mark[0] == ":" or 0 < mark.start() < len(asked) - 1:
+                return list(range(min(first, last), max(first, last) + 1))
+    return []
+
+
+def _matches(names: list[str], asked: Any) -> list[int]:
+    """By a shell's pattern, or else by a regular expression."""
+    for pattern in (f"(?i){translate(asked)}", asked) if isinstance(asked, str) else (asked,):
+        with suppress(re.error, TypeError):
+            if found := [j for j, name in enumerate(names) if re.fullmatch(pattern, name)]:
+                return found
+    return []
+
+
+def reference(table: Table, column: int) -> Any:
+    """How an option names this column: by its heading if that is enough, else by its number."""
+    heading = table.names[column] if table.names else ""
+    if str(heading).isprintable() and 0 < len(str(heading)) < LONGEST_SHOWN and heading != "none":
+        with suppress(InputError):
+            if find_column(table, heading, "") == column:
+                return heading if isinstance(heading, str) else label_key(heading)
+    return column + 1
+
+
+def references(table: Table, columns: Sequence[int]) -> list[Any]:
+    """How an option names these columns, which are in order: as ranges where it can."""
+    found: list[Any] = []
+    for run in np.split(np.array(columns), np.flatnonzero(np.diff(columns) > 1) + 1):
+        if len(run) < 3:
+            found += [reference(table, j) for j in run.tolist()]
+            continue
+        text = f"{reference(table, int(run[0]))}:{reference(table, int(run[-1]))}"
+        plain = find_columns(table, [text], "") == run.tolist()
+        found.append(text if plain else f"{run[0] + 1}:{run[-1] + 1}")
+    return found

@@ -42,7 +42,23 @@ GAPS = frozenset(
 MISSING_CODES = [7, 8, 9, 66, 77, 88, 96, 97, 98, 99, 777, 888, 996, 997, 998, 999, 9998, 9999]
 MISSING_CODES += [-k for k in MISSING_CODES]
 
-_UNTICKED = re.compile(r"(not|no to:|nicht|non|pas|no) .+|un(ticked|selected)|off")
+_UNTICKED = re.compile(r"(not|no to:|nicht|non|pas|no) .+|un(ticked|selected|marked)|off|nee|nej")
+_POLES = {  # The two ends of a scale of agreement.
+    **dict.fromkeys(["agree", "like", "approve", "support", "satisfied", "likely", "accurate"], 1),
+    **dict.fromkeys(["disagree", "dislike", "disapprove", "oppose", "dissatisfied"], -1),
+    **dict.fromkeys(["unsatisfied", "unlikely", "inaccurate"], -1),
+}
+_STRENGTHS = {
+    **dict.fromkeys(["slightly", "a little", "mildly"], 1),
+    **dict.fromkeys(["somewhat", "tend to", "rather", "partly", "partially"], 2),
+    **dict.fromkeys(["moderately", "mostly", "fairly"], 3),
+    "": 4,
+    **dict.fromkeys(["strongly", "very", "very much"], 5),
+    **dict.fromkeys(["very strongly", "completely", "totally", "extremely", "definitely"], 6),
+}
+_GRADED = re.compile(rf"(.*?) ?\b({'|'.join(_POLES)})\b,? ?(.*)")
+_MIDDLE = re.compile(r"neutral|undecided|uncertain|unsure|not sure|neither( .* n?or .*)?")
+_CONTROLS = re.compile(r"[\s\x00-\x1f\x7f-\x9f]+")
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+\.?|[0-9]*[.,][0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)")
 
 
@@ -50,7 +66,18 @@ def is_unticked(found: float | str) -> bool:
     """Whether a meaning is what survey tools write for a box that was not ticked."""
     if isinstance(found, str):
         return SIGNS.get(found) == -1 or _UNTICKED.fullmatch(found) is not None
-    return found == 0
+    return found <= 0
+
+
+def degree(found: float | str) -> float | None:
+    """The place of a meaning on a scale of agreement: below 0 for "disagree", 0 for "neutral"."""
+    if not isinstance(found, str):
+        return None
+    if _MIDDLE.fullmatch(found):
+        return 0
+    words = _GRADED.fullmatch(found)
+    strength = words and _STRENGTHS.get(words[1] + words[3])
+    return _POLES[words[2]] * strength if words and strength else None
 
 
 def meaning(cell: Any) -> float | str:
@@ -58,14 +85,14 @@ def meaning(cell: Any) -> float | str:
     if type(cell) is str and cell.isascii():  # Most cells are plain decimals or plain words.
         if cell.removeprefix("-").replace(".", "", 1).isdigit():
             return float(cell)
-        if cell[:1] > "i":
-            return cell.strip().lower()
+        if cell[:1] > "i" and cell.isalnum():
+            return cell.lower()
     if isinstance(cell, bytes):
         cell = cell.decode(errors="replace")
     if isinstance(cell, str):
         if not cell.isascii():
             cell = unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-")
-        text = cell.strip().casefold()
+        text = _CONTROLS.sub(" ", cell).strip().casefold()  # So that a command can name it.
         return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else text
     if isinstance(cell, bool | np.bool_):
         return "true" if cell else "false"
