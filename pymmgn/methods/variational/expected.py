@@ -197,3 +197,25 @@ def expected(cuts: ndarray | None, probit: bool | None, y: ndarray, work: ndarra
     for p in range(0, count, 4):
         a, b, c, d = a + value[p], b + value[p + 1], c + value[p + 2], d + value[p + 3]
     return (a + b) + (c + d)
+
+
+@inner
+def at_means(cuts: ndarray | None, probit: bool | None, y: ndarray, work: ndarray) -> float:
+    """What `expected` returns for scores without variance, at a quarter of the work."""
+    mean, weight, value = work[MEAN], work[WEIGHT], work[_VALUE]
+    if cuts is not None:
+        lower, upper, top = work[_LOWER], work[_UPPER], cuts.shape[2] - 2
+        for p in range(len(y)):
+            value[p] = float32(y[p] > 0) * _logistic(mean[p] - lower[p])[0]
+        for p in range(len(y)):
+            value[p] += float32(y[p] < top) * _logistic(upper[p] - mean[p])[0]
+    elif probit is None:
+        for p in range(len(y)):
+            value[p] = _logistic(float32(y[p]) * mean[p])[0]
+    else:
+        for p in range(len(y)):
+            value[p] = _probit(float32(y[p]) * mean[p])[0]
+    total = 0.0
+    for p in range(len(y)):
+        total += weight[p] * value[p]
+    return total

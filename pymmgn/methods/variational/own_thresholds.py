@@ -123,10 +123,14 @@ class OwnThresholds(Likelihood):
         centre = frame.common_weights @ self.thresholds
         common = _spaced(common_gaps * np.exp(length * step), frame.common_weights, centre)
 
-        gradient = widening + pull * own_shifts
+        # The deviations answer for what that step leaves of each column's gradient.
+        moves = np.pad(np.cumsum(gaps * step, axis=1), ((0, 0), (1, 0))) + (shifts @ step)[:, None]
+        pulls = pulls - bends * moves
+        gradient = gaps * _tails(pulls) + pulls.sum(axis=1, keepdims=True) * own_shifts
+        gradient += room * (1 - share * step)
         curvature = firmness * (gaps + 2 * own_shifts) + bend * own_shifts**2 + room * share
         curvature += np.maximum(-gradient, 0)  # The logarithm's own, where that helps.
-        steps = gradient - curvature * step - self.deviations / self.variance
+        steps = gradient - self.deviations / self.variance
         steps = np.clip(_DAMPING * steps / (curvature + 1 / self.variance), -1, 1)
         deviations = self.deviations + length * steps * frame.free
         return replace(

@@ -234,7 +234,7 @@ def _nested(
     kappa: float32, work: ndarray, spare: ndarray, out: ndarray,
 ) -> None:  # fmt: skip
     score, square = spare[0], spare[1]
-    shrunk = work[terms.MEAN]  # The variances are left at zero.
+    shrunk = work[terms.MEAN]
     for i in range(len(starts) - 1):
         first, count = starts[i], starts[i + 1] - starts[i]
         for p in range(count):
@@ -250,7 +250,7 @@ def _nested(
         for k in range(len(out) - 1, -1, -1):
             for p in range(count):
                 shrunk[p] = score[p] / math.sqrt(square[p])
-            out[k] += terms.expected(cuts, probit, y, work)
+            out[k] += terms.at_means(cuts, probit, y, work)
             for p in range(count if k else 0):
                 term = means[i, k] * at(columns[k], at(index, first + p))
                 score[p] -= term
