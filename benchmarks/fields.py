@@ -154,12 +154,12 @@ def myfm(train, held):
         yield f"rank {rank}", table
 
 
-def run_mirt(answers, task):
-    """The tables that fields.R writes for these answers."""
+def run_mirt(answers, script=SCRIPT):
+    """The tables that an R script writes for these answers."""
     with tempfile.TemporaryDirectory() as folder:
         source = Path(folder) / "answers.csv"
         pd.DataFrame(answers).to_csv(source, index=False, na_rep="NA")
-        command = [rscript(), SCRIPT, source, folder, task]
+        command = [rscript(), script, source, folder]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         return [pd.read_csv(path) for path in sorted(Path(folder).glob("out*"))]
 
@@ -168,7 +168,7 @@ def mirt(train):
     used = [j for j, _, _ in by_column(train)]
     answers = train[:, used]
     yes, no = (answers == 1).astype(float), (answers == 0).astype(float)
-    fits = run_mirt(answers[(yes + no).any(axis=1)], "predict")
+    fits = run_mirt(answers[(yes + no).any(axis=1)])
     for items, points in zip(map(np.array, fits), (121, 41, 21), strict=True):
         dimensions = items.shape[1] - 1
         # Averaging over each row's posterior predicts better than plugging in its score does.

@@ -1,6 +1,7 @@
 """`pymmgn summary`: the tables of a model's rows and columns."""
 
 import argparse
+import warnings
 from typing import Any
 
 from pymmgn.cli.models import load_posterior
@@ -30,7 +31,10 @@ def run(args: argparse.Namespace) -> int:
     model = load_posterior(args)
     for side in ("row", "column"):
         if args.table in (None, f"{side}s"):
-            table = getattr(model, f"{side}_table")(args.trait, args.positive).rename_axis(side)
+            with warnings.catch_warnings():
+                if side == "column" and args.table is None:
+                    warnings.simplefilter("ignore")  # The rows' table has given the same ones.
+                table = getattr(model, f"{side}_table")(args.trait, args.positive).rename_axis(side)
             if args.table is not None:
                 write_csv(table.reset_index(), args.output)
                 continue

@@ -3,6 +3,7 @@
 import hashlib
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -58,8 +59,9 @@ class Tables:
         Warns
         -----
         DataWarning
-            If the answers have a second trait, or if groups of rows share no column. In the
-            second case both tables end with ``group``, which numbers them from the largest.
+            If the answers have a second trait, if the trait decides which columns a row answered,
+            or if groups of rows share no column. In the last case both tables end with ``group``,
+            which numbers them from the largest.
 
         Examples
         --------
@@ -174,10 +176,22 @@ def _scaling(model: Any) -> Scaling:
         digest.update(b"" if array is None else array.tobytes())
     key, found = _SCALINGS.get(model, (None, None))
     if found is None or key != digest.digest():
+        if weights is not None and weights.max() > 1:
+            factors = _unweighted_factors(model)
         with serial_blas:
             found = scale(answers, weights, len(model.thresholds_) + 1, *factors)
         _SCALINGS[model] = digest.digest(), found
     return found
+
+
+def _unweighted_factors(model: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The model takes a heavy answer for repeated ones, and spends factors on their noise."""
+    known = model._fitted.observations
+    values = known.values.astype(float) if model._kind == "numeric" else 2 * known.values - 3
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # The user has heard all that these answers raise.
+        plain = type(model)(use_neighbours=False).fit(replace(known, values=values, weights=None))
+    return plain.row_means_, plain.column_means_
 
 
 def _sign(found: Scaling, anchor: int | None) -> int:
@@ -211,6 +225,14 @@ def _doubts(found: Scaling, trait: str, labels: pd.Index) -> Iterator[tuple[str,
             f"{sizes[0]:,} of {sizes.sum():,} rows. The {trait} of one group cannot be compared "
             f"with that of another, nor can the {_PLACES[trait]}. The column 'group' tells them "
             "apart. To link them, have some rows answer questions of both.",
+            DataWarning,
+        )
+    elif found.streamed:
+        yield (
+            f"Which columns a row answered depends on its {trait}. If earlier answers chose them, "
+            "as in an adaptive test, that does no harm. Otherwise the tables understate the "
+            "differences between rows that answered different columns, the more so the fewer "
+            "columns they share.",
             DataWarning,
         )
     if (second := found.second) is not None:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import pymmgn
-from benchmarks import fields
+from benchmarks import fields, item_tables
 
 
 def simulated(seed, m=400, n=15, cuts=(0,)):
@@ -110,15 +110,15 @@ def test_the_ability_test_agrees_with_mirt(data_path):
     answers = pd.read_csv(data_path("icar-ability/ability.csv.xz"), index_col=0).dropna(how="all")
     if not fields.rscript():
         pytest.skip("needs R's mirt; PYMMGN_RSCRIPT may name an Rscript that has it")
-    items, scores = fields.run_mirt(answers, "tables")
+    estimates, errors, scores = fields.run_mirt(answers, item_tables.SCRIPT)
     model = pymmgn.OneBitCompletion().fit(answers)
     rows, columns = model.row_table().loc[answers.index], model.column_table().loc[answers.columns]
     # The model is the same; the priors, grids and stopping rules differ slightly.
     np.testing.assert_allclose(rows[["ability", "ability se"]], scores, atol=0.01)
-    for name in ("difficulty", "discrimination"):
-        np.testing.assert_allclose(columns[name], items[name], atol=0.02)
+    for k, name in enumerate(("discrimination", "difficulty")):
+        np.testing.assert_allclose(columns[name], estimates.iloc[:, k], atol=0.02)
         # mirt inverts the whole information matrix, and we a block for each item.
-        np.testing.assert_allclose(columns[f"{name} se"], items[f"{name} se"], rtol=0.05)
+        np.testing.assert_allclose(columns[f"{name} se"], errors.iloc[:, k], rtol=0.05)
 
 
 def test_senators_are_placed_as_nominate_places_them_within_each_party(data_path):

@@ -1,4 +1,4 @@
-"""Whether one scale can hold all the answers: are they linked, and is there a second trait?"""
+"""Whether one scale can hold all the answers: the links between rows, and a second trait."""
 
 from typing import NamedTuple
 
@@ -14,6 +14,9 @@ _LEAST_RATIO, _LEAST_VARIANCE = 0.1, 0.1
 # A smaller group has too little say in the factors for them to be read on their own.
 _LEAST_SHARE = 0.02
 _NAMED_COLUMNS = 3
+# Columns have different audiences if the mean traits of their rows have this deviation, and vary
+# more than in any of so many shuffles of the rows.
+_LEAST_STREAMING, _SHUFFLES = 0.15, 200
 
 
 class SecondTrait(NamedTuple):
@@ -32,6 +35,30 @@ def linked_groups(table: sp.csc_array) -> tuple[np.ndarray, np.ndarray]:
     order = np.argsort(-np.bincount(found[:m], minlength=count) * linked, kind="stable")
     found = np.where(linked, np.argsort(order), -1)[found]
     return found[:m], found[m:]
+
+
+def is_streamed(table: sp.csc_array, traits: np.ndarray) -> bool:
+    """Whether the rows' traits depend on which columns they answered.
+
+    The item model takes all rows for one population, so it draws such streams together.
+    """
+    answered = table.astype(bool).T.astype(np.float64)
+    counts, rows = np.maximum(np.diff(table.indptr), 1), np.unique(table.indices)
+
+    def between(values: np.ndarray) -> float:
+        sums = answered @ values
+        return float(sums**2 @ (1 / counts) - sums.sum() ** 2 / table.nnz) / table.nnz
+
+    found, chance = between(traits), []
+    if found < _LEAST_STREAMING**2:
+        return False
+    rng, shuffled = np.random.default_rng(0), traits.copy()
+    for _ in range(_SHUFFLES):
+        shuffled[rows] = rng.permutation(traits[rows])
+        chance.append(between(shuffled))
+        if chance[-1] >= found:
+            return False
+    return bool(found - np.mean(chance) > _LEAST_STREAMING**2)
 
 
 def first_and_second(

@@ -28,6 +28,7 @@ class Scaling(NamedTuple):
     misfit_p: np.ndarray
     groups: tuple[np.ndarray, np.ndarray]
     second: dimensions.SecondTrait | None
+    streamed: bool
     converged: bool
 
 
@@ -61,6 +62,7 @@ def scale(
         p,
         groups,
         second,
+        dimensions.is_streamed(table, found.means),
         found.converged,
     )
 
