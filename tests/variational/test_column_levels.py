@@ -50,6 +50,14 @@ def test_items_of_one_point_are_told_from_graded_ones(m, binary, graded, seen):
     assert held[binary:].all(axis=1).mean() >= 0.98
 
 
+@pytest.mark.parametrize("lowest", [1, 2])
+def test_scales_need_not_lie_within_one_another(lowest):
+    table = simulated(300, [RIGHT_OR_WRONG] * 5 + [[-2, 0, 2, np.inf]] * 5)[0]
+    table[:, 5:] += lowest
+    counts = np.column_stack([np.sum(table == level, axis=0) for level in range(lowest + 4)])
+    np.testing.assert_array_equal(held_levels(counts), counts > 0)
+
+
 @pytest.mark.parametrize("answers", [2, 5, 20, 100])
 def test_a_level_that_is_missing_by_chance_is_kept(answers):
     counts = counts_of(simulated(answers, [[-4, -2.3, -0.3, 2.2]] * 2000, seen=1)[0])

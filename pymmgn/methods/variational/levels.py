@@ -7,6 +7,8 @@ its levels' absence would be a great surprise. So many thin columns can show tog
 them shows alone.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
@@ -15,10 +17,11 @@ from pymmgn.methods.variational.likelihood import ORDINAL, Likelihood
 # Columns on one scale still differ: a level's rate has a gamma law of this shape about its fit.
 _SHAPE = 8.0
 # What a smaller scale must add to the log-likelihood, in nats.
-_SCALE_COST = 6.0
+_SCALE_COST = 4.0
 _MOST_SCALES = 48
 # A column that is thought to be on a smaller scale keeps this much say in the common thresholds.
 _LEAST_TRUST = 0.01
+_USUAL_GAP = 1.5
 _SHIFT_PRECISION = 1 / 3**2
 _ROUNDS, _NEWTON_STEPS, _MIXTURE_STEPS = 4, 8, 12
 _LARGEST_LOG = 200.0
@@ -65,6 +68,9 @@ def common_fit(counts: np.ndarray, trust: np.ndarray) -> np.ndarray:
     weighted = trust[:, None] * counts + 1e-3 / len(counts)  # No level may be empty.
     common, shifts = Likelihood.start(ORDINAL, weighted.sum(axis=0)), np.zeros((len(counts), 1))
 
+    rank = np.cumsum(counts >= 1, axis=1)
+    spanned = ((rank[:, :-2] > 0) & (rank[:, 1:-1] < rank[:, -1:])).any(axis=0)
+
     def tails() -> tuple[np.ndarray, np.ndarray]:
         above = special.expit(shifts - common.thresholds)
         return np.pad(1 - above, ((0, 0), (1, 0))), np.pad(above, ((0, 0), (0, 1)))
@@ -74,12 +80,27 @@ def common_fit(counts: np.ndarray, trust: np.ndarray) -> np.ndarray:
         slope, bend = below - above, below * (1 - below) + above * (1 - above)
         parts = slope, bend, above, above * (1 - above)
         by_level = np.column_stack([np.einsum("jl,jl->l", weighted, part) for part in parts])
-        common = common.improved(by_level, 1.0)
+        common = _with_usual_gaps(common.improved(by_level, 1.0), spanned)
         gradient = np.einsum("jl,jl->j", counts, slope) - _SHIFT_PRECISION * shifts[:, 0]
         curvature = np.einsum("jl,jl->j", counts, bend) + _SHIFT_PRECISION
         shifts[:, 0] += np.clip(gradient / curvature, -1, 1)
     below, above = tails()
     return counts.sum(axis=1, keepdims=True) * np.maximum(1 - below - above, 0)
+
+
+def _with_usual_gaps(common: Likelihood, spanned: np.ndarray) -> Likelihood:
+    """Give the usual width to a level unless some column has answers on both sides of it.
+
+    Otherwise a wide level 1 would explain a mixture of 0/1 items and items from 1 to 5.
+    """
+    if spanned.all():
+        return common
+    gaps = np.diff(common.thresholds)
+    gaps[~spanned] = np.median(gaps[spanned]) if spanned.any() else _USUAL_GAP
+    thresholds = np.append(0, np.cumsum(gaps))
+    nearby = common.totals[:-1] * common.totals[1:]
+    thresholds += np.average(common.thresholds - thresholds, weights=nearby)
+    return replace(common, thresholds=thresholds)
 
 
 def _mixture(seen: np.ndarray, surprise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
