@@ -17,6 +17,15 @@ CASES = (
     (1000, 500, 2, 0.2, -5),
     (4000, 4000, 10, 0.045, 0),  # Just well enough seen to go without the correction.
 )
+# Rows, columns, the columns in each linked set, and the deviation of what a set shares in a row.
+LINKED = (
+    (400, 60, 3, 1.5),
+    (400, 60, 3, 0.8),
+    (2000, 12, 3, 1.5),
+    (1500, 40, 2, 2),
+    (150, 240, 3, 1.5),
+)
+LEVELS = (0.5, 0.8, 0.9, 0.99)
 
 
 def expected_loss(truth, found):
@@ -51,5 +60,29 @@ def simulations():
     return pd.DataFrame(table).T.map("{:.3f}".format)
 
 
+def linked(m, n, size, deviation, seed):
+    """The coverage at each level, with one trait, linked sets of columns, and 70% of cells seen."""
+    rng = np.random.default_rng(seed)
+    passages = np.repeat(deviation * rng.normal(size=(m, n // size)), size, axis=1)
+    truth = expit(rng.normal(size=(m, 1)) + rng.normal(size=n) + passages)
+    answers, gaps = np.where(rng.random((m, n)) < truth, 1, -1), rng.random((m, n)) < 0.3
+    model, held = pymmgn.OneBitCompletion().fit(answers * ~gaps), {}
+    for level in LEVELS:
+        low, high = model.predict_interval(np.argwhere(gaps), level).T
+        held[level] = np.mean((low <= truth[gaps]) & (truth[gaps] <= high))
+    return held
+
+
+def linked_simulations():
+    table = {
+        "{} x {}, sets of {}, deviation {}".format(*case): pd.DataFrame(
+            linked(*case, seed) for seed in SEEDS
+        ).mean()
+        for case in ((400, 60, 3, 0), *LINKED)
+    }
+    return pd.DataFrame(table).T.rename(columns="{:.0%}".format).map("{:.3f}".format)
+
+
 def main():
     show(simulations())
+    show(linked_simulations())

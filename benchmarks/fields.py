@@ -164,18 +164,20 @@ def run_mirt(answers, script=SCRIPT):
         return [pd.read_csv(path) for path in sorted(Path(folder).glob("out*"))]
 
 
-def mirt(train):
+def mirt(train, later=None):
+    """With `later`, the completed tables are of those rows, which the fit does not see."""
     used = [j for j, _, _ in by_column(train)]
     answers = train[:, used]
-    yes, no = (answers == 1).astype(float), (answers == 0).astype(float)
-    fits = run_mirt(answers[(yes + no).any(axis=1)])
+    fits = run_mirt(answers[~np.isnan(answers).all(axis=1)])
+    asked = train if later is None else later
+    yes, no = (asked[:, used] == 1).astype(float), (asked[:, used] == 0).astype(float)
     for items, points in zip(map(np.array, fits), (121, 41, 21), strict=True):
         dimensions = items.shape[1] - 1
         # Averaging over each row's posterior predicts better than plugging in its score does.
         grid = np.array(list(product(np.linspace(-4, 4, points), repeat=dimensions)))
         scores = grid @ items[:, :-1].T + items[:, -1]
         logs = yes @ log_expit(scores).T + no @ log_expit(-scores).T - np.sum(grid**2, axis=1) / 2
-        table = shares(train)
+        table = np.tile(shares(train)[0], (len(asked), 1))
         table[:, used] = softmax(logs, axis=1) @ expit(scores)
         yield f"{dimensions} dimensions", table
 

@@ -1,6 +1,7 @@
 """`pymmgn sample`: completed tables drawn from a model's posterior."""
 
 import argparse
+from itertools import starmap
 from typing import Any
 
 from pymmgn.cli.models import load_posterior
@@ -16,6 +17,11 @@ def add_parser(subparsers: Any) -> None:
     add("model", metavar="MODEL")
     add("-n", "--draws", type=int, default=5, metavar="N", help="how many tables (default: 5)")
     add("--seed", type=int, default=0, help="(default: 0)")
+    add(
+        "--use-pattern",
+        action="store_true",
+        help="let a row's gaps inform its answers (default: they are missing at random)",
+    )
     add("-o", "--output", metavar="FILE", help="(default: standard output)")
     parser.set_defaults(run=run)
 
@@ -27,11 +33,12 @@ def run(args: argparse.Namespace) -> int:
     count, rng = checks.whole_number("--draws", args.draws), checks.generator(args.seed)
     model = load_posterior(args)
 
-    def draw(number: int) -> Any:
-        table = model.sample(1, rng)[0].copy()
-        table.insert(0, "row", table.index, allow_duplicates=True)
-        table.insert(0, "draw", number, allow_duplicates=True)
-        return table
+    def numbered(number: int, block: Any) -> Any:
+        block = block.copy()
+        block.insert(0, "row", block.index, allow_duplicates=True)
+        block.insert(0, "draw", number + 1, allow_duplicates=True)
+        return block
 
-    write_csv(map(draw, range(1, count + 1)), args.output)
+    blocks = model.iter_sample(count, rng, use_pattern=args.use_pattern)
+    write_csv(starmap(numbered, blocks), args.output)
     return 0

@@ -15,7 +15,8 @@ import scipy.sparse as sp
 from pymmgn.estimators.state import Added, Spec
 from pymmgn.methods.fitted.column_levels import SHARED, ColumnLevels
 from pymmgn.methods.fitted.record import Fitted, Side
-from pymmgn.methods.neighbours import OFF, Neighbours
+from pymmgn.methods.neighbours import OFF, Neighbours, earlier
+from pymmgn.methods.neighbours.regression import column_means
 from pymmgn.methods.variational.foldin import RowPrior, pattern_limits
 
 STORED: dict[str, Spec] = {
@@ -54,6 +55,15 @@ STORED: dict[str, Spec] = {
     "neighbour_answers_": "fitted_m fitted_n",
     "neighbour_slopes_": "fitted_m fitted_n",
     "neighbour_curvatures_": "fitted_m fitted_n",
+    "neighbour_lines_": "references",
+    "neighbour_columns_": "regressions",
+    "neighbour_turned_": bool,
+    "neighbour_centres_": "regressions",
+    "neighbour_effects_": "2 predictors regressions",
+    "neighbour_replaces_score_": bool,
+    "neighbour_typical_count_": float,
+    "neighbour_first_newcomer_": int,
+    "hidden_shares_": "linked_n",
 }
 ADDED: Added = {
     2: {
@@ -83,6 +93,15 @@ ADDED: Added = {
         "row_feature_means_": lambda old: old.row_means_[:0],
         "column_feature_means_": lambda old: old.column_means_[:0],
         "prior_limits_": lambda old: _earlier_limits(old),
+        "neighbour_lines_": lambda old: np.arange(max(old.neighbour_answers_.shape)),
+        "neighbour_columns_": lambda old: np.arange(min(old.neighbour_answers_.shape)),
+        "neighbour_turned_": lambda old: len(old.neighbour_answers_) < len(old.neighbour_lines_),
+        "neighbour_centres_": lambda old: column_means(_earlier_tables(old)[0]),
+        "neighbour_effects_": lambda old: earlier.effects(*_earlier_tables(old)),
+        "neighbour_replaces_score_": lambda _: False,
+        "neighbour_typical_count_": lambda _: 1.0,
+        "neighbour_first_newcomer_": lambda old: len(old.neighbour_lines_),
+        "hidden_shares_": lambda _: np.empty(0),
     },
 }
 
@@ -90,6 +109,11 @@ ADDED: Added = {
 def _earlier_counts(seen: sp.csc_array, axis: int) -> np.ndarray:
     """A model from a cluster has no cells to count, but its lines were in the fit."""
     return np.maximum(seen.sum(axis=axis), seen.nnz == 0).astype(np.int32)
+
+
+def _earlier_tables(old: Any) -> list[np.ndarray]:
+    tables = old.neighbour_answers_, old.neighbour_slopes_, old.neighbour_curvatures_
+    return [table.T if old.neighbour_turned_ else table for table in tables]
 
 
 def _earlier_limits(old: Any) -> np.ndarray:
@@ -160,6 +184,15 @@ class Attributes:
     neighbour_answers_ = _part("neighbours.answers")
     neighbour_slopes_ = _part("neighbours.slopes")
     neighbour_curvatures_ = _part("neighbours.curvatures")
+    neighbour_lines_ = _part("neighbours.lines")
+    neighbour_columns_ = _part("neighbours.columns")
+    neighbour_turned_ = _part("neighbours.turned")
+    neighbour_centres_ = _part("neighbours.centres")
+    neighbour_effects_ = _part("neighbours.effects")
+    neighbour_replaces_score_ = _part("neighbours.replaces_score")
+    neighbour_typical_count_ = _part("neighbours.typical_count")
+    neighbour_first_newcomer_ = _part("neighbours.first_newcomer")
+    hidden_shares_ = _part("hidden_shares")
 
 
 def assembled(take: Callable[[str], Any], family: int) -> Fitted:
@@ -196,4 +229,5 @@ def assembled(take: Callable[[str], Any], family: int) -> Fitted:
         exact_average=take("exact_average_"),
         shift=take("shift_"),
         neighbours=Neighbours(*(take(f"neighbour_{field}_") for field in Neighbours._fields)),
+        hidden_shares=take("hidden_shares_"),
     )

@@ -1,17 +1,20 @@
 """The recommended model for yes/no answers."""
 
+from dataclasses import replace
+from typing import ClassVar
+
 import numpy as np
 
 from pymmgn import checks
 from pymmgn.estimators.binary import BinaryCompletion
+from pymmgn.estimators.posterior import MARGIN
+from pymmgn.estimators.state import Added, Spec
 from pymmgn.estimators.variational import VariationalCompletion
 from pymmgn.links import make_link
 from pymmgn.methods.fitted import scores
 from pymmgn.methods.variational.layout import Layout
 from pymmgn.methods.variational.likelihood import FAMILIES
 from pymmgn.observations import Observations
-
-_MARGIN = 1e-12  # No amount of data makes an answer certain.
 
 
 class OneBitCompletion(BinaryCompletion, VariationalCompletion):
@@ -29,8 +32,8 @@ class OneBitCompletion(BinaryCompletion, VariationalCompletion):
     use_pattern : bool
         Let which cells a row or column has, as well as their answers, inform its prior.
     use_neighbours : bool
-        Correct the probabilities by the residuals of similar rows and linked columns, if that
-        predicts hidden answers better. Large and sparse tables go without.
+        Correct the probabilities by regressions on the other columns and by similar rows, if that
+        predicts hidden answers better. Sparse tables go without.
     tol : float, optional
         Stop when three sweeps gain on average less than this share of the evidence, and dropping
         the weakest factor does not raise it. The default rises from 1e-5 on small data, where
@@ -89,6 +92,9 @@ class OneBitCompletion(BinaryCompletion, VariationalCompletion):
     [1, -1]
     """
 
+    _stored: ClassVar[dict[str, Spec]] = {"merged_": bool}
+    _added: ClassVar[Added] = {3: {"merged_": lambda _: False}}
+
     def __init__(
         self,
         max_rank: int | str = "auto",
@@ -118,10 +124,17 @@ class OneBitCompletion(BinaryCompletion, VariationalCompletion):
         return FAMILIES[checks.one_of("link", self.link, FAMILIES)]
 
     def _spellings(self) -> np.ndarray:
-        return np.array(self.answers_)
+        # To spell every yes "Agree" would rewrite those that were "Strongly agree".
+        return np.array(("no", "yes") if self.merged_ else self.answers_)
+
+    def _as_given(self, data: Observations) -> Observations:
+        signs = 2 * data.values - 3
+        data = replace(data, values=signs, classes=self.answers_)
+        return replace(data, threshold=self.threshold_, merged=self.merged_)
 
     def _keep_levels(self, data: Observations, layout: Layout) -> None:
         self._keep_coding(data)
+        self.merged_ = data.merged
 
     def _scores(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         return scores.averaged(self._fitted, *scores.moments(self._fitted, rows, columns))
@@ -133,4 +146,4 @@ class OneBitCompletion(BinaryCompletion, VariationalCompletion):
         self, columns: np.ndarray, score: np.ndarray, variance: np.ndarray
     ) -> np.ndarray:
         probability = make_link(self.link).cdf(scores.averaged(self._fitted, score, variance))
-        return np.clip(probability, _MARGIN, 1 - _MARGIN)
+        return np.clip(probability, MARGIN, 1 - MARGIN)

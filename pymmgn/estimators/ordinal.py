@@ -1,5 +1,6 @@
 """The model for ordered levels, such as stars."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -185,6 +186,18 @@ class OrdinalCompletion(ClassifierMixin, VariationalCompletion):
 
     def _levels(self) -> np.ndarray:
         return self.levels_
+
+    def _spelt(self, levels: np.ndarray) -> pd.DataFrame:
+        if self.categories_ is None:
+            return super()._spelt(levels)
+        kind = pd.CategoricalDtype(self.categories_, ordered=True)
+        codes = self.levels_.astype(np.intp)[levels.T]
+        return pd.DataFrame(
+            dict(enumerate(pd.Categorical.from_codes(x, dtype=kind) for x in codes))
+        )
+
+    def _as_given(self, data: Observations) -> Observations:
+        return replace(data, values=self.levels_[data.values - 1], levels=self.categories_)
 
     def _keep_levels(self, data: Observations, layout: Layout) -> None:
         self.levels_: np.ndarray = np.asarray(layout.levels)

@@ -1,6 +1,5 @@
 """A fitted one-bit or ordinal model: its record, and predictions from that by label."""
 
-import warnings
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -9,14 +8,15 @@ import scipy.sparse as sp
 from sklearn.utils.validation import check_is_fitted
 
 from pymmgn import checks
-from pymmgn.errors import DataWarning
 from pymmgn.estimators import attributes
 from pymmgn.estimators.base import Completion
 from pymmgn.estimators.state import Added, Spec
-from pymmgn.methods.fitted import drawing, scores
+from pymmgn.methods.fitted import scores
 from pymmgn.methods.fitted.record import Fitted
 from pymmgn.methods.variational.layout import coded, without_weightless
 from pymmgn.observations import Observations
+
+MARGIN = 1e-12  # No amount of data makes an answer certain.
 
 
 class PosteriorCompletion(attributes.Attributes, Completion):
@@ -38,6 +38,14 @@ class PosteriorCompletion(attributes.Attributes, Completion):
 
     def _spellings(self) -> np.ndarray:
         """The answers as the user wrote them, lowest first."""
+        raise NotImplementedError
+
+    def _spelt(self, levels: np.ndarray) -> pd.DataFrame:
+        """A table of levels counted from 0, as the user wrote them."""
+        return pd.DataFrame(self._spellings()[levels])
+
+    def _as_given(self, data: Observations) -> Observations:
+        """From levels counted from 1 to the values and coding that `fit` had."""
         raise NotImplementedError
 
     def _later_observations(self, X: Any, y: Any, sample_weight: Any) -> Observations:
@@ -83,6 +91,7 @@ class PosteriorCompletion(attributes.Attributes, Completion):
         """N x 2 ends of the central posterior interval for each pair's `estimate`.
 
         The interval is for the cell's underlying probability, or mean rating, not for one answer.
+        Where columns are linked, it allows for what a row's answers to them have in common.
 
         Parameters
         ----------
@@ -95,40 +104,9 @@ class PosteriorCompletion(attributes.Attributes, Completion):
         array, N x 2
         """
         level = checks.fraction("level", level)
-        rows, columns = self._positions(pairs)
-        ends, variance = scores.interval(self._fitted, rows, columns, level)
-        return self._from_score(columns[:, None], ends, variance)
-
-    def sample(self, n: int = 1, random_state: checks.Seed = None) -> list[pd.DataFrame]:
-        """Completed tables drawn from the posterior, for multiple imputation.
-
-        Each draws every row's and column's factors once, and then an answer for each gap.
-
-        Parameters
-        ----------
-        n : int
-            The number of tables.
-        random_state : int or numpy.random.Generator, optional
-
-        Returns
-        -------
-        list of pandas.DataFrame
-            The observed answers are kept, and all are spelt as in the training data.
-        """
-        check_is_fitted(self)
-        n, rng = checks.whole_number("n", n), checks.generator(random_state)
-        (m, width), spellings = self.seen_.shape, self._spellings()
-        size = m * width * n * (1.0 + max(8, spellings.itemsize))
-        checks.memory(size, f"{n:,} tables of {m:,} x {width:,}", "Draw fewer at a time.")
-        if not self.holds_answers_:
-            warnings.warn(
-                "This model does not hold the answers that it was fitted to, so those cells are "
-                "drawn too. To keep them, fit it again on one machine.",
-                DataWarning,
-                stacklevel=2,
-            )
-        tables = drawing.tables(self._fitted, n, self._blocks(np.arange(m), "Drawing"), rng)
-        return [pd.DataFrame(spellings[t], self.row_labels_, self.column_labels_) for t in tables]
+        positions, levels = self._positions(pairs), self._levels()
+        values = np.array([MARGIN, 1 - MARGIN]) if levels is None else levels
+        return scores.interval(self._fitted, values, *positions, level)
 
     def recalibrate(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Shift every score so that the predictions match a random sample of cells.

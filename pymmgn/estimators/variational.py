@@ -15,13 +15,13 @@ from pymmgn.estimators.folding import (
     with_feature_labels,
     with_features,
 )
+from pymmgn.estimators.sampling import Sampling
 from pymmgn.estimators.tables import Tables
-from pymmgn.methods import neighbours
-from pymmgn.methods.fitted import scores
+from pymmgn.methods.fitted import correction, links
 from pymmgn.methods.fitted.record import Fitted
 from pymmgn.methods.variational import cluster, structure
 from pymmgn.methods.variational.fit import Fit, Settings, Start, default_tolerance, fit
-from pymmgn.methods.variational.layout import Layout, arrange, without_weightless
+from pymmgn.methods.variational.layout import Layout, arrange
 from pymmgn.methods.variational.prior import regression
 from pymmgn.methods.variational.state import State
 from pymmgn.observations import Observations, locate
@@ -50,7 +50,7 @@ class CodedFeatures(NamedTuple):
         return cls(numbers @ directions, directions, terms)
 
 
-class VariationalCompletion(Tables, FoldingCompletion):
+class VariationalCompletion(Tables, Sampling, FoldingCompletion):
     """Scores `row offset + column offset + row factors . column factors`, with learned priors."""
 
     _history_name = "approximate log evidence"
@@ -140,10 +140,10 @@ class VariationalCompletion(Tables, FoldingCompletion):
         answers = data.to_sparse(self._codes(data))
         fitted = Fitted.of(result, layout, family, answers, data.weights, structure.groups(data))
         fitted = _with_effects(fitted, result, layout, data, tables, features)
-        wanted = bool(self.use_neighbours) and copied < _MOSTLY_COPIES
-        local = not isinstance(data, cluster.ClusterObservations)
-        if wanted and local and neighbours.affordable(data.shape, len(data)):
-            fitted = scores.with_neighbours(fitted, without_weightless(data).weights)
+        if self.use_neighbours and fitted.holds_answers and copied < _MOSTLY_COPIES:
+            fitted = correction.with_neighbours(fitted)
+            if len(fitted.neighbours.weights):
+                fitted = replace(fitted, hidden_shares=links.hidden_shares(fitted))
         self._keep(fitted, result)
         if not result.converged:
             warnings.warn(

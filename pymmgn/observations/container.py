@@ -38,6 +38,8 @@ class Observations:
         If only the positives were kept, the other answers, so that they are not recommended.
     warnings : tuple of str
         A sentence for each doubt about the reading; none for a clean table.
+    merged : bool
+        Whether several values were named as a yes, or as a no. `classes` has the first of each.
 
     Examples
     --------
@@ -63,6 +65,7 @@ class Observations:
     levels: tuple[Any, ...] | None = None
     declined: "Observations | None" = None
     warnings: tuple[str, ...] = ()
+    merged: bool = False
 
     @property
     def shape(self) -> tuple[int, int]:

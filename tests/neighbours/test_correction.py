@@ -1,76 +1,85 @@
 """The correction for neighbours, on top of a low-rank fit."""
 
+import copy
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import pytest
-import scipy.sparse as sp
 from scipy import integrate, special, stats
+from sklearn.linear_model import LogisticRegression
 
 import pymmgn
 from pymmgn import metrics
 from pymmgn.methods import neighbours
-from pymmgn.methods.neighbours import terms
-from pymmgn.methods.neighbours.residuals import Forecast, spread
-from pymmgn.methods.variational.predict import Posterior
-
-POSTERIOR = [f"{a}_{b}_" for a in ("row", "column", "unseen") for b in ("means", "covariances")]
+from pymmgn.methods.neighbours import correction, regression, similar
+from pymmgn.methods.neighbours.residuals import Forecast
 
 
 def scores(kind, seed=0, m=600, n=40):
     """Rank-one scores with logistic noise, and more structure of the named kind."""
     rng = np.random.default_rng(seed)
     score = np.outer(rng.normal(size=m), rng.normal(size=n)) + rng.logistic(size=(m, n))
-    if kind == "pairs":
-        score[:, 1::2] = score[:, ::2] + rng.normal(size=(m, n // 2))
+    if kind in ("pairs", "opposites"):
+        sign = 1 if kind == "pairs" else -1
+        score[:, 1::2] = sign * score[:, ::2] + rng.normal(size=(m, n // 2))
     elif kind == "groups":
         score = score[rng.integers(m // 6, size=m)] + rng.normal(0, 0.5, size=(m, n))
     return score, rng.random((m, n)) < 0.8
 
 
-class Case:
-    def __init__(self, score, seen, cuts=(0,), link="logistic"):
-        self.levels, self.seen, self.probit = np.digitize(score, cuts) + 1, seen, link == "probit"
-        model = pymmgn.OneBitCompletion(1, link=link) if len(cuts) == 1 else None
-        model = model or pymmgn.OrdinalCompletion(1)
-        model.fit(np.where(seen, self.levels - 1, np.nan))
-        self.cuts = model.thresholds_
-        posterior = Posterior(*(getattr(model, name) for name in POSTERIOR))
-        self.mean, self.variance = posterior.at_rows(np.arange(len(score)))
-        self.answers = sp.csc_array((self.levels * seen).astype(np.int8))
-        cells = self.answers.tocoo().coords
-        self.state = neighbours.fit(
-            self.answers, self.mean[cells], self.variance[cells], self.cuts, self.probit
-        )
+def fitted(score, seen, cuts=(0,), **options):
+    make = pymmgn.OneBitCompletion if len(cuts) == 1 else pymmgn.OrdinalCompletion
+    return make(1, **options).fit(np.where(seen, np.digitize(score, cuts), np.nan))
 
-    def corrected(self, rows, columns, answers=None, mean=0.0, variance=0.0):
-        answers = self.answers if answers is None else answers
-        return neighbours.corrected(self.state, answers, rows, columns, mean, variance, self.probit)
 
-    def above(self, level=0):
-        """For the gaps: the sign of being above a level, and its chance before and after."""
-        gaps = np.nonzero(~self.seen)
-        mean, variance = self.mean[gaps], self.variance[gaps]
-        cdf = special.ndtr if self.probit else special.expit
-        means = mean, self.corrected(*gaps, None, mean, variance)
-        chances = (cdf((x - self.cuts[level]) / spread(variance, self.probit)) for x in means)
-        return np.where(self.levels[gaps] > level + 1, 1, -1), *chances
+def uncorrected(model):
+    plain = copy.copy(model)
+    plain._fitted = replace(model._fitted, neighbours=neighbours.OFF)
+    return plain
+
+
+def chances(model, cells):
+    """Of a positive score."""
+    table = model.predict_proba(np.argwhere(cells))
+    return table[:, table.shape[1] // 2 :].sum(axis=1)
+
+
+def losses(model, score, cells):
+    """With the correction, and without."""
+    signs = np.sign(score[cells])
+    return [metrics.log_loss(signs, chances(each, cells)) for each in (model, uncorrected(model))]
 
 
 @pytest.fixture(scope="module")
 def grouped():
-    return Case(*scores("groups"))
+    return fitted(*scores("groups"))
 
 
 @pytest.mark.parametrize("kind", ["pairs", "groups"])
 @pytest.mark.parametrize("options", [{}, {"link": "probit"}, {"cuts": (-1.5, 0, 1.5)}])
 def test_local_structure_is_found_without_overconfidence(kind, options):
-    signs, before, after = Case(*scores(kind), **options).above()
-    assert metrics.log_loss(signs, after) < 0.9 * metrics.log_loss(signs, before)
-    likelier, right = np.maximum(after, 1 - after), (after > 0.5) == (signs > 0)
-    assert likelier.mean() < right.mean() + 0.015
+    score, seen = scores(kind)
+    model = fitted(score, seen, **options)
+    after, before = losses(model, score, ~seen)
+    assert after < 0.9 * before
+    yes = chances(model, ~seen)
+    assert np.maximum(yes, 1 - yes).mean() < np.mean((yes > 0.5) == (score[~seen] > 0)) + 0.015
+
+
+def test_every_prediction_has_it():
+    score, seen = scores("opposites")
+    model, plain = fitted(score, seen), fitted(score, seen, use_neighbours=False)
+    gaps, signs = np.argwhere(~seen), np.sign(score[~seen])
+    yes = model.estimate(gaps)
+    assert metrics.log_loss(signs, yes) < 0.9 * metrics.log_loss(signs, plain.estimate(gaps))
+    np.testing.assert_allclose(model.complete().to_numpy()[~seen], yes, atol=1e-5)
+    np.testing.assert_allclose(special.expit(model.decision_function(gaps)), yes)
+    np.testing.assert_array_equal(model.predict_interval(gaps, 1e-9)[:, 0] > 0.5, yes > 0.5)
 
 
 def test_it_stays_off_where_the_low_rank_model_is_true():
-    assert not any(len(Case(*scores("none", seed)).state.weights) for seed in range(5))
+    assert not any(len(fitted(*scores("none", seed)).neighbour_weights_) for seed in range(5))
 
 
 def test_gaps_that_tell_of_the_answers_are_used():
@@ -78,44 +87,47 @@ def test_gaps_that_tell_of_the_answers_are_used():
     group = rng.integers(40, size=800)
     score = 2 * rng.normal(size=(40, 30))[group] + rng.logistic(size=(800, 30))
     telling = (rng.random((40, 30)) < 0.4)[group]
-    hidden, losses = rng.random(score.shape) < 0.1, []
-    for seen in (telling, rng.permutation(telling)):
-        case = Case(score, seen & ~hidden)
-        signs, _, after = (array[seen[~case.seen]] for array in case.above())
-        losses.append(metrics.log_loss(signs, after))
-    assert losses[0] < 0.9 * losses[1]
+    hidden = rng.random(score.shape) < 0.1
+    found = [
+        losses(fitted(score, seen & ~hidden), score, seen & hidden)[0]
+        for seen in (telling, rng.permutation(telling))
+    ]
+    assert found[0] < 0.9 * found[1]
 
 
 def test_a_wide_table_is_corrected_as_its_transpose(grouped):
-    state = neighbours.Neighbours(grouped.state.weights, *(t.T for t in grouped.state[1:]))
-    rows, columns = np.nonzero(~grouped.seen)
-    turned = neighbours.corrected(state, grouped.answers.T.tocsc(), columns, rows, 0.0, 0.0)
-    np.testing.assert_allclose(turned, grouped.corrected(rows, columns), atol=1e-5)
+    score, seen = scores("groups")
+    turned = fitted(score.T, seen.T).complete().to_numpy().T
+    assert np.abs(turned - grouped.complete().to_numpy()).mean() < 0.002
 
 
 def test_new_lines_leave_the_others_as_they_were(grouped):
-    grown = np.pad(grouped.answers.toarray(), ((0, 2), (0, 1)))
-    grown[600], grown[:600, 40] = grown[0], 2
-    table = grouped.corrected(np.arange(-1, 602)[:, None], np.arange(41), sp.csc_array(grown))
-    before = grouped.corrected(np.arange(600)[:, None], np.arange(40))
-    np.testing.assert_allclose(table[1:601, :40], before, atol=1e-4)
+    score, seen = scores("groups")
+    before = grouped.complete()
+    model = copy.copy(grouped).fold_in([(i, 40) for i in range(600)], [1, 0] * 300)
+    model.fold_in(pd.DataFrame(np.where(seen, score > 0, np.nan)[:1], [600]))
+    after, plain = model.complete(), uncorrected(model).complete()
+    np.testing.assert_allclose(after.iloc[:600, :40], before, atol=1e-4)
     # The new copy of row 0 has it for a neighbour, which row 0 itself has not.
-    assert (table[601, :40] - before[0]) @ grouped.state.slopes[0] > 0
-    # An unseen row, a row without answers and a new column have no neighbours.
-    assert not table[[0, 602]].any()
-    assert not table[:, 40].any()
-    assert not grouped.corrected(np.array([-1]), np.array([-1])).any()
+    assert (after.iloc[600, :40] - before.iloc[0]) @ model.neighbour_slopes_[0] > 0
+    # A new column and an unseen row have no neighbours.
+    pd.testing.assert_series_equal(after[40], plain[40])
+    with pytest.warns(pymmgn.UnseenLabelWarning):
+        assert len({each.estimate([("new", 3)])[0] for each in (model, uncorrected(model))}) == 1
 
 
-def test_the_left_out_pair_terms_equal_a_refit_without_the_answer(grouped):
-    answers, slopes, curvatures = grouped.state[1:]
-    rows, columns = (cells[::2000] for cells in np.nonzero(answers))
-    found = terms.Reference(answers, slopes, curvatures).from_pairs_left_out(rows, columns)
-    for k, (i, j) in enumerate(zip(rows, columns, strict=True)):
-        others = (np.arange(len(answers)) != i)[:, None]
-        refit = terms.Reference(answers, slopes * others, curvatures * others)
-        for term, weights in zip(found, np.eye(2), strict=True):
-            assert term[k] == pytest.approx(refit.from_pairs(answers[[i]], weights)[0, j], abs=1e-3)
+def test_the_regressions_are_scikit_learns():
+    score, seen = scores("pairs", m=300, n=8)
+    answers, cells = ((score > 0) + 1) * seen, np.nonzero(seen)
+    cuts, zeros = np.array([-np.inf, 0, np.inf]), np.zeros(seen.sum())
+    forecast = Forecast(cuts[answers[cells] - 1], cuts[answers[cells]], zeros, zeros, False)
+    data = regression.Regressions.of(answers, cells, forecast, zeros + 1)
+    effects = data.alone()
+    for j in range(8):
+        x = np.delete(data.x, j, axis=1)[seen[:, j]] * np.sqrt([3] * 7 + [10])
+        peer = LogisticRegression(fit_intercept=False, tol=1e-8).fit(x, score[seen[:, j], j] > 0)
+        expected = np.insert(peer.coef_[0] * np.sqrt([3] * 7 + [10]), j, 0)
+        np.testing.assert_allclose(effects[:, j], expected, atol=2e-3)
 
 
 @pytest.mark.parametrize(
@@ -131,18 +143,56 @@ def test_taking_an_answer_out_undoes_putting_it_in(lower, upper, probit):
     assert (cavity.mean[0], cavity.variance[0]) == pytest.approx((0.8, 0.36), abs=0.005)
 
 
-def test_large_and_sparse_tables_are_refused():
-    assert neighbours.affordable((104, 949), 90_000)
-    assert not neighbours.affordable((6040, 3706), 1_000_000)
-    assert not neighbours.affordable((100_000, 20), 2_000_000)
-    assert not neighbours.affordable((1000, 500), 25_000)
+@pytest.mark.parametrize(
+    ("m", "n", "count", "tried"),
+    [
+        (104, 949, 90_000, True),
+        (1_000_000, 20, 20_000_000, True),
+        (5000, 5000, 10_000_000, True),
+        (30_000, 200, 300_000, True),
+        (6040, 3706, 1_000_000, False),
+        (1000, 500, 25_000, False),
+    ],
+)
+def test_only_sparse_tables_go_without(m, n, count, tried):
+    part = neighbours.part_to_fit(np.full(m, count // m), np.full(n, count // n))
+    assert (part is not None) == tried
+
+
+@pytest.mark.parametrize("turn", [np.asarray, np.transpose], ids=["tall", "wide"])
+def test_a_sample_of_the_lines_corrects_them_all(monkeypatch, turn, tmp_path):
+    monkeypatch.setattr(correction, "_MOST_LINES", 400)
+    monkeypatch.setattr(correction, "_MOST_REFERENCES", 300)
+    monkeypatch.setattr(correction, "_MOST_COLUMNS", 36)
+    score, seen = map(turn, scores("groups"))
+    fitted(score, seen).save(tmp_path / "model")
+    model = pymmgn.load(tmp_path / "model")
+    assert turn(model.neighbour_answers_).shape == (300, 36)
+    others = np.ones((600, 40), dtype=bool)
+    others[model.neighbour_lines_] = False
+    after, before = losses(model, score, ~seen & turn(others))
+    assert after < 0.9 * before
+
+
+def test_linked_columns_need_no_comparison_of_rows(monkeypatch):
+    score, seen = scores("pairs", m=3000, n=20)
+    model = fitted(score, seen)
+    monkeypatch.delattr(similar.Reference, "terms")
+    after, before = losses(model, score, ~seen)
+    assert after < 0.9 * before
 
 
 def test_a_damaged_state_is_refused(grouped):
-    grouped.state.check((600, 41))
+    state = grouped._fitted.neighbours
+    state.check((600, 41))
     neighbours.OFF.check((1, 1))
-    for change in ({"weights": np.ones(3)}, {"curvatures": -grouped.state.curvatures}):
+    for change in (
+        {"weights": np.ones(3)},
+        {"curvatures": -state.curvatures},
+        {"columns": state.columns[::-1]},
+        {"effects": state.effects[:, 1:]},
+    ):
         with pytest.raises(ValueError, match="neighbours"):
-            grouped.state._replace(**change).check((600, 40))
+            state._replace(**change).check((600, 40))
     with pytest.raises(ValueError, match="neighbours"):
-        grouped.state.check((599, 40))
+        state.check((599, 40))

@@ -8,7 +8,7 @@ from sklearn.metrics import log_loss, make_scorer
 from sklearn.model_selection import KFold, cross_validate
 
 import pymmgn
-from benchmarks.coverage import expected_loss, simulated
+from benchmarks.coverage import expected_loss, linked, simulated
 from pymmgn import OneBitCompletion, OrdinalCompletion
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymmgn.errors.DataWarning")
@@ -24,6 +24,12 @@ def test_sparse_tables_keep_their_factors_and_their_coverage(seen, least, loss):
     runs = pd.DataFrame(simulated(1000, 500, 3, seen, seed) for seed in range(3)).mean()
     assert least <= runs["coverage"] <= 0.94
     assert runs["log loss"] <= loss
+
+
+@pytest.mark.parametrize("deviation", [0, 1.5])
+def test_intervals_hold_their_level_with_and_without_linked_columns(deviation):
+    held = pd.DataFrame(linked(400, 60, 3, deviation, seed) for seed in range(2)).mean()
+    np.testing.assert_allclose(held, held.index, atol=0.06)
 
 
 def test_rare_yeses_are_not_overstated():

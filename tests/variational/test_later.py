@@ -104,7 +104,7 @@ def test_a_refused_fold_in_changes_nothing(make, table):
 
 def test_draws_keep_the_answers_and_average_to_the_estimates(make, table):
     model = make().fit(table[:60]).recalibrate(coded(make, NOISY - 1)[:60])
-    draws = np.array(model.sample(100, random_state=0), dtype=float)
+    draws = np.array(model.sample(100, random_state=0, use_pattern=True), dtype=float)
     assert (draws[:, SEEN[:60]] == table[:60].to_numpy()[SEEN[:60]]).all()
     errors = (draws.mean(axis=0) - model.complete().to_numpy())[~SEEN[:60]]
     assert abs(errors.mean()) < 0.01

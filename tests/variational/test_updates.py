@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import pymmgn
+from benchmarks import updates
 from pymmgn import OneBitCompletion
 from pymmgn.methods.variational import fit
 
@@ -70,6 +71,11 @@ def test_a_new_row_is_the_same_in_any_batches_and_keeps_its_weights():
     for j in range(30):
         model.fold_in(pairs[j : j + 1], answers[j : j + 1], weights[j : j + 1] if j % 3 else None)
     np.testing.assert_allclose(model.estimate(pairs), once.estimate(pairs), atol=1e-5)
+
+
+@pytest.mark.parametrize("count", [1, 10])
+def test_new_rows_and_columns_in_batches_predict_about_as_a_fresh_fit_does(count):
+    assert updates.batches(count, seed=0) < 1.03
 
 
 def test_replacing_leaves_the_rows_without_new_answers():

@@ -86,7 +86,7 @@ def _observations(
 ) -> Observations:
     notes = (f"Values: {values.note}",) if values.note else ()
     cells = Observations(rows, columns, array, *labels, None, values.classes, notes)
-    return replace(cells, levels=values.levels, warnings=values.warnings)
+    return replace(cells, levels=values.levels, warnings=values.warnings, merged=values.merged)
 
 
 def _present(values: np.ndarray) -> np.ndarray:

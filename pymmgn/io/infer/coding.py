@@ -36,6 +36,7 @@ class Values:
     warnings: tuple[str, ...] = ()
     passes: np.ndarray | None = None  # Where a list of -1, 0 and +1 has its zeros.
     tally: pd.Series | None = None  # How often each rating occurs, if that is known already.
+    merged: bool = False  # Whether the user named several values as a yes, or as a no.
 
 
 def read_values(source: Any, options: Options, place: Place, form: str) -> Values:
@@ -162,6 +163,8 @@ def _words(source: Coded, options: Options, place: Place, form: str) -> Values:
     if _named(options):
         signs = _signs_as_named(meanings, options)
         values = _signed(source, signs, form)
+        merged = len({meanings[k] for k in signs}) > len(set(signs.values()))
+        values = replace(values, merged=merged)
         unnamed = {k: m for k, m in meanings.items() if k not in signs}
         dropped += list(source.words[list(unnamed)])
         zeros = [k for k, m in unnamed.items() if m == 0]

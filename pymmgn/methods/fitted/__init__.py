@@ -1,5 +1,6 @@
 """The fitted one-bit or ordinal model as one record, and what can be done with it.
 
-`record` defines it. `scores` predicts from it, `folding` adds answers to it, and `drawing` draws
-completed tables. They all take positions, where -1 stands for a label that the fit did not have.
+`record` defines it, and `correction` and `links` add what the factors miss. `scores` predicts from
+it, `folding` adds answers to it, and `drawing` draws completed tables, with `chained`. They all
+take positions, where -1 stands for a label that the fit did not have.
 """

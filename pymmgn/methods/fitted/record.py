@@ -1,6 +1,6 @@
 """All that a fitted one-bit or ordinal model knows, apart from its labels."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -122,7 +122,8 @@ class Fitted:
     weight, or is not known. `weights` has one for each cell too, or is empty if all are 1. A model
     from a cluster has no cells at all, and one from format version 1 only the answers folded in
     since: neither `holds_answers`. Only the latter lacks the `exact_average` of the link. `shift`
-    is added to every score.
+    is added to every score. `hidden_shares` are those of `links`, for the columns of the fit; it is
+    empty if no links were found.
     """
 
     rows: Side
@@ -139,6 +140,7 @@ class Fitted:
     shift: float = 0.0
     neighbours: Neighbours = OFF
     column_levels: ColumnLevels = SHARED
+    hidden_shares: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def of(
@@ -183,6 +185,11 @@ class Fitted:
     @property
     def probit(self) -> bool:
         return self.family == PROBIT
+
+    @property
+    def noise_variance(self) -> float:
+        """That of the normal noise most like the link's: at its centre, or over several levels."""
+        return 1.0 if self.probit else 8 / np.pi if len(self.thresholds) == 1 else 3.0
 
     @property
     def answers(self) -> sp.csc_array:
@@ -252,5 +259,7 @@ class Fitted:
                 raise ValueError("the features do not fit the labels")
             if kinds or len(side.effects) != len(terms) + 1:
                 raise ValueError("the features do not fit their effects")
+        if ((self.hidden_shares < 0) | (self.hidden_shares >= 1)).any():
+            raise ValueError("a column's hidden share is no share")
         self.neighbours.check(self.shape)
         self.column_levels.check(len(self.columns), levels)

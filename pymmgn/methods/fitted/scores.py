@@ -18,6 +18,16 @@ def moments(
     fitted: Fitted, rows: np.ndarray, columns: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean and variance of the score at those cells, or in every column of those rows."""
+    mean, variance = uncorrected_moments(fitted, rows, columns)
+    if columns is None:
+        rows, columns = rows[:, None], np.arange(mean.shape[1])
+    return corrected(fitted, rows, columns, mean, variance), variance
+
+
+def uncorrected_moments(
+    fitted: Fitted, rows: np.ndarray, columns: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """`moments` from the offsets and factors alone."""
     posterior = fitted.posterior
     if columns is None:
         mean, variance = posterior.at_rows(rows, fitted.absorbed_variance)
@@ -28,11 +38,18 @@ def moments(
         i, j = (side[unrelated] for side in np.broadcast_arrays(rows, columns))
         mean[unrelated] = fitted.rows.means[i, 0].astype(np.float64) + fitted.columns.means[j, 0]
         variance[unrelated] = posterior.at_cells(i, np.full(len(j), -1))[1]
+    return mean, variance
+
+
+def corrected(
+    fitted: Fitted, rows: np.ndarray, columns: np.ndarray, mean: np.ndarray, variance: np.ndarray
+) -> np.ndarray:
+    """The mean score, with the correction for neighbours and the shift. The arrays broadcast."""
     if len(fitted.neighbours.weights):
         mean = neighbours.corrected(
             fitted.neighbours, fitted.answers, rows, columns, mean, variance, fitted.probit
         )
-    return mean + fitted.shift, variance
+    return mean + fitted.shift
 
 
 def apart(fitted: Fitted, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -63,26 +80,40 @@ def level_probabilities(
 
 
 def mean_rating(
-    fitted: Fitted, levels: np.ndarray, columns: np.ndarray, mean: np.ndarray, variance: np.ndarray
+    fitted: Fitted,
+    levels: np.ndarray,
+    columns: np.ndarray,
+    mean: np.ndarray,
+    variance: np.ndarray,
+    noise: np.ndarray | float = 1.0,
 ) -> np.ndarray:
-    """The mean answer, if the levels have these values. The last three arrays broadcast."""
-    rating = np.full(mean.shape, levels[0])
+    """The mean answer, if the levels have these values, and the link's noise has this scale.
+
+    The last four broadcast.
+    """
+    rating, link = np.full(mean.shape, levels[0]), special.ndtr if fitted.probit else special.expit
     thresholds = np.moveaxis(fitted.thresholds_at(columns), -1, 0)
     for gap, threshold in zip(np.diff(levels), thresholds, strict=True):
-        rating += gap * special.expit(averaged(fitted, mean - threshold, variance))
+        rating += gap * link(averaged(fitted, mean - threshold, variance) / noise)
     return rating
 
 
 def interval(
-    fitted: Fitted, rows: np.ndarray, columns: np.ndarray, level: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """N x 2 ends of the scores' central intervals, and the variance to average them over."""
+    fitted: Fitted, levels: np.ndarray, rows: np.ndarray, columns: np.ndarray, level: float
+) -> np.ndarray:
+    """N x 2 ends of the central interval for each cell's true `mean_rating`."""
     reach = special.ndtri((1 + level) / 2)
     mean, variance = moments(fitted, rows, columns)
-    # What the fit took for the link's noise is part of the true score: give it back.
+    # What the fit took for the link's noise is part of the true score: give it back. So is what a
+    # column shares with linked ones.
     back = min(fitted.absorbed_variance, _MOST_GIVEN_BACK)
-    ends = mean[:, None] + np.outer(np.sqrt(variance + back), [-reach, reach])
-    return ends, np.full_like(ends, -back)
+    fitted_column = (columns >= 0) & (columns < len(fitted.hidden_shares))
+    hidden = np.zeros(len(columns))
+    hidden[fitted_column] = fitted.hidden_shares[columns[fitted_column]]
+    deviation = np.sqrt(variance + back + hidden * fitted.noise_variance)
+    ends = mean[:, None] + np.outer(deviation, [-reach, reach])
+    noise = np.sqrt(1 - hidden)[:, None]
+    return mean_rating(fitted, levels, columns[:, None], ends, np.full_like(ends, -back), noise)
 
 
 def recalibrated(
@@ -103,13 +134,3 @@ def recalibrated(
 
     best = optimize.minimize_scalar(loss, bounds=(-_LARGEST_SHIFT, _LARGEST_SHIFT))
     return replace(fitted, shift=float(best.x))
-
-
-def with_neighbours(fitted: Fitted, weights: np.ndarray | None) -> Fitted:
-    """With the correction for neighbours, if it helps. `weights` are those of the `answers`."""
-    answers = fitted.answers
-    rows, columns = answers.tocoo().coords
-    mean, variance = fitted.posterior.at_cells(rows, columns, fitted.absorbed_variance)
-    thresholds = fitted.thresholds_at(np.arange(fitted.shape[1]))
-    found = neighbours.fit(answers, mean, variance, thresholds, fitted.probit, weights)
-    return replace(fitted, neighbours=found)

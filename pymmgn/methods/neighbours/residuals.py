@@ -35,14 +35,19 @@ class Forecast(NamedTuple):
         a, b = ((end - self.mean) / scale - shift for end in (self.lower, self.upper))
         return self._terms(a, b)
 
-    def without_own_answer(self, weights: np.ndarray | float) -> Self:
-        """From the posterior, divide out the Gaussian factor that stands for each answer."""
+    def expected_terms(self) -> tuple[np.ndarray, np.ndarray]:
+        """The slope and downward curvature of each answer's log-probability, on average."""
         slope, curvature = np.zeros((2, len(self.mean)))
         for node, mass in zip(_NODES, _MASSES / _MASSES.sum(), strict=True):
             score = self.mean + node * np.sqrt(self.variance)
             _, g, w = self._terms(self.lower - score, self.upper - score)
-            slope += mass * weights * g
-            curvature += mass * weights * w
+            slope += mass * g
+            curvature += mass * w
+        return slope, curvature
+
+    def without_own_answer(self, weights: np.ndarray | float) -> Self:
+        """From the posterior, divide out the Gaussian factor that stands for each answer."""
+        slope, curvature = (weights * term for term in self.expected_terms())
         variance = self.variance / (1 - np.minimum(curvature * self.variance, _LARGEST_LEVERAGE))
         return self._replace(mean=self.mean - variance * slope, variance=variance)
 
