@@ -106,6 +106,7 @@ def test_no_pair_of_words_goes_untested():
     [
         ([WEIGHTS, ITEMS], {}, ITEMS),
         ([ITEMS, FIVE, WEIGHTS], {}, ITEMS),
+        ([drawn(["yes", "no"], 3, "c"), drawn([-1, 0, 1], 5, "q")], {}, ITEMS),
         ([ITEMS, drawn(range(3), 9, "c")], {}, ITEMS),
         ([ITEMS, FIVE], {"kind": "numeric"}, FIVE),
         ([ITEMS, FIVE.iloc[:, :3]], {"threshold": 3}, FIVE.iloc[:, :3]),
@@ -168,6 +169,7 @@ def test_any_text_is_a_presence():
     tags = np.char.add("tag_", np.arange(ITEMS.size).astype(str)).reshape(ITEMS.shape)
     table = pd.DataFrame(np.where(ITEMS, tags, ""), PEOPLE, ITEMS.columns)
     np.testing.assert_array_equal(dense(from_text(table, no="")), SIGNS)
+    np.testing.assert_array_equal(dense(from_text(table, no="", kind="positive")), SIGNS > 0)
     with pytest.raises(InputError) as caught:
         from_text(table)
     np.testing.assert_array_equal(dense(advised(str(caught.value), table)[0]), SIGNS)
@@ -190,6 +192,7 @@ def test_each_line_of_a_log_is_a_yes():
         "Strongly Disagree,Disagree,Somewhat Disagree,Somewhat Agree,Agree,Strongly Agree",
         "Very dissatisfied,Dissatisfied,Satisfied,Very satisfied",
         "Disagree,Undecided,Agree",
+        "1 - Strongly disagree,2 - Disagree,Agree (3),4. Strongly agree",
     ],
 )
 def test_words_of_agreement_keep_all_their_levels_in_order(scale):

@@ -26,7 +26,7 @@ def choose_answers(c: Columns, among: list[int], options: Options) -> Answers:
     free = np.isin(np.arange(c.width), among)
     usable = free & (c.given > 0) & ~c.is_metadata
     ticks = _ticks(c, usable & (c.roles != Role.BACKGROUND), options)
-    named = groups.covered(c, usable) & bool(options.yes and options.no)
+    named = groups.covered(c, usable) if options.yes and options.no else usable & False
     found = groups.group_columns(c, usable & ~named & ~ticks, options)
     plain = [group.columns for group in found if group.coding == YES_NO and not named.any()]
     signs = Group(YES_NO, np.any([named, ticks, *plain], axis=0))
@@ -98,10 +98,10 @@ def _without_background(c: Columns, free: np.ndarray, best: Group) -> tuple[np.n
 
     Such a column is left out if its values differ too, or if the others' headings form a run.
     """
-    group, (low, high) = best.columns, groups.span(c, best)
-    background = np.isin(c.roles, (Role.BACKGROUND, Role.LABEL))
+    group, background = best.columns, np.isin(c.roles, (Role.BACKGROUND, Role.LABEL))
     background &= 2 * (group & background).sum() <= group.sum()
     outside = (c.runs < 0) & c.are_numbered(group)
+    low, high = groups.span(c, Group(best.coding, group & ~outside))
     differs = groups.beyond(c, low, high) > (0.5 if best.coding == MEASUREMENTS else 0.2)
     differs |= groups.is_poorer(c, group) | ((c.distinct == 1) & (c.length > 7))
     differs |= c.count(np.isnan(c.number) & c.present & (c.holders(group) == 1)) == c.given

@@ -259,14 +259,21 @@ def _signs_of_words(
         # Any two classes will do, as in scikit-learn: predictions come back in the same words.
         yes = max(sorted(texts, reverse=True), key=lambda text: known.get(text, 0))
         return {k: 1 if m == yes else -1 for k, m in meanings.items()}
+    raise _stray_word(meanings, strange, options, form, first)
+
+
+def _stray_word(
+    meanings: dict[int, Any], strange: list[int], options: Options, form: str, first: Callable
+) -> Unclear:
+    present = list(dict.fromkeys(meanings.values()))
     numeric = isinstance(present[0], float)
     if numeric:
         worded = [k for k, m in meanings.items() if isinstance(m, str)]
-        strange = [k for k in worded if meanings[k] not in known] or worded
+        strange = [k for k in worded if k in strange] or worded
     elif sum(degree(m) is not None for m in present) > 2:
         strange = [k for k in strange if degree(meanings[k]) is None] or strange
     word, where = first(strange)
-    raise Unclear(
+    return Unclear(
         f"The value {shown(word)} at {where} is not {'a number' if numeric else 'a yes or a no'} "
         f"(the values are {listed(present, 6)}). Correct it, or name it with {option('missing')}, "
         f"{option('yes')} or {option('no')}"

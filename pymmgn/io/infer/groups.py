@@ -11,7 +11,7 @@ from pymmgn.io.infer.roles import Columns, Role
 from pymmgn.io.infer.words import SIGNS, degree
 
 # The codings of a column or a group. Of two groups of one size, the earlier is read.
-YES_NO, ONE_TWO, LETTERS, WORDS, AGREEMENT, SCALE, COUNTS, MEASUREMENTS = range(8)
+YES_NO, OTHER_YES_NO, ONE_TWO, LETTERS, WORDS, AGREEMENT, SCALE, COUNTS, MEASUREMENTS = range(9)
 
 BATTERY = 3  # Fewer columns than this may be facts about the rows.
 _LONGEST_SCALE = 10  # In steps, as from 0 to 10.
@@ -73,6 +73,11 @@ def group_columns(c: Columns, free: np.ndarray, options: Options) -> list[Group]
             for part in [*([members] if pooled else _batteries(c, members)), alike & ~members]:
                 found.append(Group(coding if (part & alike).any() else own[part.argmax()], part))
             free = free & ~(members | alike)
+    # A few columns of words among digits, or the reverse, are on another subject.
+    signs = free & (own == YES_NO)
+    fewer, more = sorted((signs & (c.answers > 0), signs & (c.answers == 0)), key=np.sum)
+    if 3 * fewer.sum() < more.sum() or (c.least[signs] < 0).any():
+        own[fewer & ~c.in_run_of(more)] = OTHER_YES_NO
     found += [Group(coding, free & (own == coding)) for coding in range(SCALE)]
     return sorted((group for group in found if group.columns.any()), key=lambda x: x.coding)
 

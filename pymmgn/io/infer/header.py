@@ -104,7 +104,7 @@ class _Candidate:
     def is_header(self) -> bool:
         body = self.body
         if not body.length:
-            return bool((self.classes == TEXT).all())
+            return bool((self.classes == TEXT).all() or self.known.sum() > 1)
         long = self.options.layout == "long" or self.options.value is not None
         if self.is_words() or (not long and self._numbers_the_columns()):
             return True

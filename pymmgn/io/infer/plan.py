@@ -185,15 +185,20 @@ class _Planner:
         return self.long_with(*among[:2]) if self._are_sides(*among) else self.wide
 
     def _are_sides(self, a: int, b: int, *rest: int) -> bool:
-        """Whether two columns label a few others: by their kind, or as their pairs stand once."""
+        """Whether a table may be long: two columns of labels, and no battery of answers."""
         c, wide = self.c, self.wide
         answers = list(wide.answers.columns)
-        worded = wide.answers.coding in (groups.LETTERS, groups.WORDS, groups.AGREEMENT)
+        worded = c.texts[answers].all()
         many = len(answers) > (2 + self.positive if worded else _NARROW - 2)
         if many or not c.may_label[[a, b]].all() or (c.is_unique(a) and c.are_numbered(answers)):
             return False
         if self.positive and not c.is_binary[[a, b]].all():
             return wide.row is None or len(answers) < 2 or not c.is_binary[answers].all()
+        return self._label_values(a, b, rest)
+
+    def _label_values(self, a: int, b: int, rest: tuple[int, ...]) -> bool:
+        """Whether two columns label a few others: by their kind, or as their pairs stand once."""
+        c, wide, answers = self.c, self.wide, self.wide.answers.columns
         values = [j for j in rest if c.has_values[j] and c.roles[j] == Role.ANSWER] or [rest[0]]
         if self.parts.get("value") == [rest[-1]] and len(answers) < groups.BATTERY:
             values = [rest[-1]]

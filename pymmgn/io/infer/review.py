@@ -93,7 +93,7 @@ def no_answers(r: Reading) -> None:
 
 def may_be_long(r: Reading) -> None:
     """Few answers, beside two unused columns that could be the sides of a long table."""
-    c, count = r.c, len(r.answers.columns)
+    c, count = r.c, len(r.columns if r.c.length > 7 else r.answers.columns)
     if r.sure or c.are_numbered(r.columns):
         return
     sides = [j for j in r.unused if c.may_label[j] and c.roles[j] < Role.TIME]

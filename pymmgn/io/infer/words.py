@@ -57,6 +57,7 @@ _STRENGTHS = {
     **dict.fromkeys(["very strongly", "completely", "totally", "extremely", "definitely"], 6),
 }
 _GRADED = re.compile(rf"(.*?) ?\b({'|'.join(_POLES)})\b,? ?(.*)")
+_NUMBERING = re.compile(r"^\(?\d+\W+|\W+\d+\)?$")  # As in "4 - Agree" and "Agree (4)".
 _MIDDLE = re.compile(r"neutral|undecided|uncertain|unsure|not sure|neither( .* n?or .*)?")
 _CONTROLS = re.compile(r"[\s\x00-\x1f\x7f-\x9f]+")
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+\.?|[0-9]*[.,][0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)")
@@ -73,6 +74,7 @@ def degree(found: float | str) -> float | None:
     """The place of a meaning on a scale of agreement: below 0 for "disagree", 0 for "neutral"."""
     if not isinstance(found, str):
         return None
+    found = _NUMBERING.sub("", found)
     if _MIDDLE.fullmatch(found):
         return 0
     words = _GRADED.fullmatch(found)
