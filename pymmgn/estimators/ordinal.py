@@ -13,6 +13,7 @@ from pymmgn.estimators.sklearn_bases import ClassifierMixin
 from pymmgn.estimators.state import Spec
 from pymmgn.estimators.variational import VariationalCompletion
 from pymmgn.io.infer.sources import as_observations
+from pymmgn.io.infer.words import degree, meaning
 from pymmgn.methods.fitted import scores
 from pymmgn.methods.variational.layout import Layout
 from pymmgn.methods.variational.likelihood import ORDINAL
@@ -221,11 +222,17 @@ class OrdinalCompletion(ClassifierMixin, VariationalCompletion):
                 raise InputError(f"{given[unknown][0]!r} is not one of the levels {categories}.")
             y = pd.Categorical.from_codes(codes, categories, ordered=True)
         data = as_observations(X, y, kind="numeric", weights=sample_weight, allow_one_value=True)
-        if categories is not None and data.levels != categories:
+        if categories is None or data.levels == categories:
+            return data
+        # Words of agreement carry their order with them, so a few answers may use only some.
+        places = {degree(meaning(level)): k for k, level in enumerate(categories)}
+        words = data.levels or ()
+        ranks = np.array([places.get(degree(meaning(level)), -1) for level in words], float)
+        if None in places or not words or (ranks[data.values.astype(np.intp)] < 0).any():
             raise InputError(
                 f"Give these answers as ordered categoricals with levels {categories}."
             )
-        return data
+        return replace(data, values=ranks[data.values.astype(np.intp)], levels=categories)
 
     def _from_score(
         self, columns: np.ndarray, score: np.ndarray, variance: np.ndarray

@@ -218,6 +218,14 @@ def test_the_ordinal_method_fits_words_of_agreement(saved):
     model = path.with_suffix(".pymmgn")
     assert main(["fit", str(path), "--method", "ordinal", "-o", str(model)]) == 0
     assert list(pymmgn.load(model).classes_) == levels
+    later = pd.DataFrame([["agree"] * 7 + ["Neutral"], ["Disagree"] * 8], ["new", "newer"])
+    later = later.set_axis([f"q{j + 1}" for j in range(8)], axis=1)
+    pairs = [(row, "q1") for row in later.index]
+    full = later.replace("agree", "Agree").astype(pd.CategoricalDtype(levels, ordered=True))
+    fitted, expected = pymmgn.load(model), pymmgn.load(model)
+    fitted.fold_in(later)
+    expected.fold_in(full)
+    np.testing.assert_array_equal(fitted.estimate(pairs), expected.estimate(pairs))
 
 
 def test_a_heading_that_is_cut_short_gets_its_number():

@@ -29,8 +29,8 @@ def codings(c: Columns, free: np.ndarray, options: Options) -> np.ndarray:
     both_signs = (c.count(c.is_sign, once=True) > 1) & (c.levels <= 6)
     letters = (c.count(c.means(set(ascii_lowercase))) >= 0.8 * c.given) & (c.texts > 0)
     letters &= ~(both_signs & c.has_values)
-    degrees = {m for m in c.words_meant if degree(m)}
-    graded = (c.count(c.means(degrees)) > 0) & (c.numeric == 0) & bool(degrees - SIGNS.keys())
+    degrees = {m for m in c.words_meant if degree(m) is not None}
+    graded = (2 * c.count(c.means(degrees)) > c.given) & bool(degrees - SIGNS.keys())
     # A word or a rare number does not move a column: it is refused later, with its line.
     other = c.count(~np.isnan(c.number) & ~c.is_sign & ~c.is_code)
     signs = (c.signs > 0) & (10 * other <= c.given) & (c.has_values | both_signs)
@@ -103,7 +103,7 @@ def is_poorer(c: Columns, columns: np.ndarray) -> np.ndarray:
 def _suited(c: Columns, group: Group, own: np.ndarray) -> np.ndarray:
     """The columns of numbers that mostly lie in a group's range, and are as fine and as varied."""
     (low, high), alike = span(c, group), group.columns
-    room = high - low + 1
+    room = max(high - low + 1, _LONGEST_SCALE / 2)  # A few rows may show little of a scale.
     off = beyond(c, low - room, high + room) > 0.5
     off |= (beyond(c, low, high) > 0.5) & (c.given >= _ENOUGH) & ~(alike & c.in_run_of(alike))
     fine = 2 * (c.fractions[alike] > 0).sum() > alike.sum()
