@@ -103,7 +103,7 @@ def is_poorer(c: Columns, columns: np.ndarray) -> np.ndarray:
 def _suited(c: Columns, group: Group, own: np.ndarray) -> np.ndarray:
     """The columns of numbers that mostly lie in a group's range, and are as fine and as varied."""
     (low, high), alike = span(c, group), group.columns
-    room = max(high - low + 1, _LONGEST_SCALE / 2)  # A few rows may show little of a scale.
+    room = high - low + 1
     off = beyond(c, low - room, high + room) > 0.5
     off |= (beyond(c, low, high) > 0.5) & (c.given >= _ENOUGH) & ~(alike & c.in_run_of(alike))
     fine = 2 * (c.fractions[alike] > 0).sum() > alike.sum()
@@ -115,7 +115,8 @@ def _suited(c: Columns, group: Group, own: np.ndarray) -> np.ndarray:
 def _lesser(c: Columns, group: Group, two: np.ndarray, options: Options) -> np.ndarray:
     """Of the columns with `two` values, those that are a group's counts or marks, only low ones."""
     (low, high), size = span(c, group), group.columns.sum()
-    two = two & (c.numeric > 0) & (c.least >= low - 1)
+    reach = np.where(c.given < _ENOUGH / 2, 4, 1)  # A few rows may show little of a scale.
+    two = two & (c.numeric > 0) & (c.least >= low - reach)
     few = options.asks_for_numbers or two.sum() <= (size if size < BATTERY else 3 * size)
     rare = 4 * c.count(c.number > 0)[two].sum() < c.given[two].sum() or two.sum() < size
     if group.coding == COUNTS and (rare or options.threshold == 0 or options.kind == "positive"):
