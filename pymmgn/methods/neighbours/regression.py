@@ -67,7 +67,7 @@ class Regressions(NamedTuple):
         return cls(predictors(answers, column_means(answers)), *tables)
 
     def take(self, rows: np.ndarray) -> Self:
-        return self._make(table[rows] for table in self)
+        return type(self)(*(table[rows] for table in self))
 
     def alone(self) -> np.ndarray:
         """The effects that predict each column without the model."""
