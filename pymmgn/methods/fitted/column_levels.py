@@ -49,7 +49,8 @@ class ColumnLevels(NamedTuple):
         if not len(self.thresholds):
             return self
         more = self._blank(common, count - len(self.thresholds))
-        return self._make(np.concatenate(pair) for pair in zip(self, more, strict=True))
+        thresholds, held = map(np.concatenate, zip(self, more, strict=True))
+        return self._replace(thresholds=thresholds, held=held)
 
     def updated(self, common: np.ndarray, counts: np.ndarray, afresh: np.ndarray) -> Self:
         """Given the `counts` of all answers by column and level.

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from pymmgn.factors import product_svd
 
 # A second trait counts if its variance in the scores is this share of the first's, and this much
-# in squared log odds. Two equal traits reach that share when they correlate below about 0.7.
+# in squared log odds. Two equal traits reach that share when they correlate below about 0.6.
 _LEAST_RATIO, _LEAST_VARIANCE = 0.1, 0.1
 # A smaller group has too little say in the factors for them to be read on their own.
 _LEAST_SHARE = 0.02

@@ -40,8 +40,8 @@ class Answers(NamedTuple):
             weights = weights.astype(float)
             sizes[counts > 0] = pd.Series(weights).groupby(answers.indices).median()
             powers = weights[order.data] / np.repeat(sizes, counts)
-        whole = (part.astype(np.int64) for part in (order.indptr, order.indices))
-        return cls(*whole, answers.data[order.data].astype(np.int64) - 1, powers, sizes)
+        starts, columns = order.indptr.astype(np.int64), order.indices.astype(np.int64)
+        return cls(starts, columns, answers.data[order.data].astype(np.int64) - 1, powers, sizes)
 
     @property
     def weights(self) -> ndarray:
@@ -60,7 +60,8 @@ class Expected(NamedTuple):
 def expected(answers: Answers, curves: Curves) -> Expected:
     """EM's E step."""
     found = Expected(
-        *np.empty((2, len(answers.sizes))),
+        np.empty(len(answers.sizes)),
+        np.empty(len(answers.sizes)),
         np.zeros(curves.logs.shape),
         np.zeros((*curves.parameters.shape, 3, 3)),
     )
