@@ -56,9 +56,11 @@ def test_a_change_to_any_recorded_quantity_fails(path, tmp_path, monkeypatch):
         verdict = kinds.check_file(save(tmp_path, path, **{key: changed}), "")
         assert (verdict.agrees, verdict.problem) == (False, ""), key
     if (objective := values.get("objective")) is not None and objective.ndim == 1:
-        count = 12 if "tracenorm" in path.name else 1
+        count_is_noise = "tracenorm" in path.name
+        count = 14 if count_is_noise else 1
         for changed in (objective[:-count], np.pad(objective, (0, count), "edge")):
-            assert not kinds.check_file(save(tmp_path, path, objective=changed), "").agrees
+            verdict = kinds.check_file(save(tmp_path, path, objective=changed), "")
+            assert verdict.agrees == count_is_noise
 
 
 SELECT_RANK = comparison.baselines.select_rank

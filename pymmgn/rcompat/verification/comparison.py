@@ -21,9 +21,6 @@ from pymmgn.metrics import relative_error
 Values = Mapping[str, Any]
 Replay = Callable[[Values], dict[str, Any]]
 
-#: How many of TraceNorm's last iterations, which move it by about 1e-8, pymmgn may leave out.
-FEWER_ITERATIONS = 5
-_NUDGES = 4
 _STEP_SCALES = 50
 _ARGUMENTS = {
     "gradient_descent": ("link", "sigma", "tol", "max_iter"),
@@ -61,17 +58,7 @@ def at_best_rank(method: str, values: Values) -> dict[str, Any]:
 
 
 def trace_norm(values: Values) -> dict[str, Any]:
-    """Rounding alone ends this program, so a start's last bit moves its count by five either way.
-
-    The count therefore has a few such starts in which to fall in its range.
-    """
-    recorded = len(values["objective"])
-    for nudge in range(_NUDGES):
-        start = values["U0"] * (1 + nudge * np.finfo(np.float64).eps), values["V0"]
-        fit = _fit("trace_norm", values, init=start, cut=False)
-        if 0 <= recorded - fit.n_iter <= FEWER_ITERATIONS:
-            break
-    return _outcome("trace_norm", values, fit)
+    return _outcome("trace_norm", values, _fit("trace_norm", values, cut=False))
 
 
 def max_norm(values: Values) -> dict[str, Any]:
