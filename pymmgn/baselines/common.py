@@ -4,8 +4,12 @@ Each method has a public function, which checks its arguments and warns, and a `
 neither. Where `authors` is true, a method follows the program that the MMGN paper ran.
 """
 
+import math
+import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -29,6 +33,17 @@ TINY = np.finfo(np.float64).tiny
 OVERFLOW = "The scores overflowed. Use a larger sigma or a smaller start."
 _SMALL_SIDE = 100
 _CELLS_PER_BLOCK = 1 << 16
+_DEADLINE = ContextVar("deadline", default=math.inf)
+
+
+@contextmanager
+def time_limit(seconds: float) -> Iterator[None]:
+    """Raise `TimeoutError` at the first iteration that ends after this much CPU time."""
+    token = _DEADLINE.set(time.thread_time() + seconds)
+    try:
+        yield
+    finally:
+        _DEADLINE.reset(token)
 
 
 @dataclass(frozen=True)
@@ -66,6 +81,8 @@ class History:
         self, objective: float, step: float = 1.0, backtracks: int = 0, change: float | None = None
     ) -> float:
         """Record an iteration, and return `change`: by default, the objective's relative change."""
+        if time.thread_time() > _DEADLINE.get():
+            raise TimeoutError
         if change is None:
             change = abs(objective - self.objective) / (abs(self.objective) + TINY)
         self.objective = objective

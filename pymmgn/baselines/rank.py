@@ -40,6 +40,7 @@ def select_rank(
     """Fit a comparison method at each rank to a training set, and refit the best to all the data.
 
     The first rank with the highest validation score wins. A candidate that overflows scores NaN.
+    If no score is finite, the "authors" variant refits at rank 1.
 
     Parameters
     ----------
@@ -137,10 +138,12 @@ def select_rank(
             fit = cut(fit, rank) if spare else fit
             scores.append(_score(fit, held, None if name == "nbmf" else chosen, criterion, authors))
         winner = max(range(len(scores)), key=lambda k: (not math.isnan(scores[k]), scores[k]))
-        if len(scores) - 1 - winner == patience:
+        if math.isfinite(scores[winner]) and len(scores) - 1 - winner == patience:
             break
 
     rank, best = candidates[winner], fits[winner]
+    if authors and not np.isfinite(scores[winner]):  # As their searches do when all are -inf.
+        rank, best = 1, None
     init = start(rank)
     if best is not None and not own_start and not (name == "manifold" and authors):
         best = cut(best, None) if spare else best

@@ -11,7 +11,7 @@ from pymmgn import checks
 from pymmgn.baselines import common, spg
 from pymmgn.baselines.common import balanced, checked_data, checked_problem, run, triplets
 from pymmgn.baselines.trace_norm_factored import solve_factored
-from pymmgn.baselines.trace_norm_splitting import minimise_by_splitting
+from pymmgn.baselines.trace_norm_splitting import State, minimise_by_splitting
 from pymmgn.core.result import FitResult
 from pymmgn.core.start import Factors
 from pymmgn.errors import InputError, NumericalError
@@ -136,9 +136,7 @@ def solve(
     precision: str = "double",
     method: str = "dense",
 ) -> FitResult:
-    # Held as its transpose, the matrix lists the observations in the order of its memory.
-    cells = data.columns.astype(np.int64) * data.shape[0] + data.rows
-    authors = method == "authors"
+    cells, authors = flat_cells(data), method == "authors"
     subtracted = (data.values < 0) & authors  # The authors' gradient divides by `1 - F` here.
 
     def evaluate(X: np.ndarray) -> tuple[float, np.ndarray]:
@@ -150,24 +148,34 @@ def solve(
         gradient[cells[far]] = link.unit_pdf(z) / (link.sigma * (1 - link.unit_cdf(z)))
         return objective, gradient.reshape(X.shape)
 
-    minimise = {
-        "dense": partial(spg.minimise, evaluate),
-        "authors": partial(spg.minimise_as_authors, evaluate),
-        "splitting": partial(minimise_by_splitting, link, cells, data.values),
-    }[method]
-    X, history, reason = minimise(
-        lambda X: project(X, radius, precision), start[1] @ start[0].T, tol, max_iter
-    )
+    onto_ball, X = partial(project, radius=radius, precision=precision), start[1] @ start[0].T
+    if method == "splitting":
+        cold = State(onto_ball(X), np.zeros_like(X))
+        (X, _), history, reason = minimise_by_splitting(
+            link, cells, data.values, onto_ball, cold, tol, max_iter
+        )
+    else:
+        minimise = spg.minimise_as_authors if authors else spg.minimise
+        X, history, reason = minimise(evaluate, onto_ball, X, tol, max_iter)
+    return history.result(factors_of(X, rank, 1e-12 if authors else 1e-6), reason)
+
+
+def flat_cells(data: Observations) -> np.ndarray:
+    """The answers' positions in the transposed matrix, whose memory holds them in their order."""
+    return data.columns.astype(np.int64) * data.shape[0] + data.rows
+
+
+def factors_of(X: np.ndarray, rank: int | None, negligible: float = 1e-6) -> Factors:
+    """The factors of `X'`, cut to `rank`, or else to the singular values that matter."""
     wide = len(X) < X.shape[1]
     tall = X.T if wide else X
     if rank is None:
         _, values, rows = np.linalg.svd(tall, full_matrices=False)
-        negligible = (1e-12 if authors else 1e-6) * values[0]
-        axes = rows[: max(1, int(np.sum(values > negligible)))].T
+        axes = rows[: max(1, int(np.sum(values > negligible * values[0])))].T
     else:
         axes = _right_singular(tall, rank)[1]
     long, short = balanced(triplets(tall @ axes, axes))
-    return history.result((long, short) if wide else (short, long), reason)
+    return (long, short) if wide else (short, long)
 
 
 def project(X: np.ndarray, radius: float, precision: str = "double") -> np.ndarray:

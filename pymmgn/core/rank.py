@@ -181,7 +181,7 @@ def search_ranks(
         if scores[-1] > best_score:
             best, best_score, waited = (fit.U, fit.V), scores[-1], 0
         lost = waited and hopeless and hopeless(fit, scores[-1], best_score, len(held))
-        if lost or waited == patience:
+        if lost or (waited == patience and best_score > -math.inf):
             break
     fit = solve(data, best)
     tried = np.array(ranks[: len(scores)])

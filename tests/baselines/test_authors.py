@@ -76,3 +76,11 @@ def test_a_rank_search_refits_its_highest_score(dense, name, variant):
 def test_what_a_program_cannot_do_is_refused(dense, name, options, message):
     with pytest.raises(InputError, match=message):
         getattr(baselines, name)(dense.Y, 1, **{"variant": "authors"} | options)
+
+
+def test_where_every_candidate_overflows_the_refit_is_at_rank_1():
+    Y = simulate_non_spiky(30, 30, 1, rho=0.5, sigma=0.3, link="probit", seed=0).Y
+    options = {"variant": "authors", "max_iter": 200, "patience": 1}
+    choice = baselines.select_rank("lbfgs", Y, [3, 4, 5], "probit", 0.3, **options)
+    assert list(choice.scores) == [-np.inf] * 3  # Patience does not run out before a finite score.
+    assert choice.rank == choice.fit.rank == 1
