@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+_TIMING_ATTEMPTS = 3
+
 
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
@@ -21,6 +23,7 @@ def add_parser(subparsers: Any) -> None:
         nargs="+",
         metavar="NAME",
         help="of the MMGN paper: figure-1 to figure-7, table-1, section-4.5, or all of those; "
+        "race, for its methods' errors against time; "
         "of the other papers: binomial, bounded, clustering, positive-only",
     )
     add(
@@ -37,7 +40,13 @@ def add_parser(subparsers: Any) -> None:
     add(
         "--minimum",
         action="store_true",
-        help="stop at the runs that the verdicts need",
+        help="stop at the runs that give provisional verdicts",
+    )
+    add(
+        "--only",
+        choices=["errors", "times"],
+        help="only the runs for the errors, which can share the machine; or only the exact "
+        "programs for the times, which need it idle, and are repeated if it was not",
     )
     add(
         "--timed",
@@ -51,7 +60,7 @@ def add_parser(subparsers: Any) -> None:
         help="end a simulation's rank search after N ranks without gain; such runs are not timed",
     )
     add("--hours", type=float, metavar="H", help="start no run after this long")
-    add("--status", action="store_true", help="run nothing; draw, and say what the minimum lacks")
+    add("--status", action="store_true", help="run nothing; draw, and say which runs are lacking")
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--workers", type=int, default=1, metavar="N", help="(default: 1)")
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
@@ -62,13 +71,15 @@ def run(args: argparse.Namespace) -> int:
     from pymmgn import checks
     from pymmgn.errors import InputError
     from pymmgn.plots.models import save
-    from pymmgn.replication.paper.tables import claims_table
     from pymmgn.replication.runner import table
     from pymmgn.replication.runner.loop import run_experiments
     from pymmgn.replication.runner.schedule import series_of, shortfall
 
-    plans = _plans(args)
     hours = math.inf if args.hours is None else checks.positive_number("--hours", args.hours)
+    if args.only == "times":
+        args.timed = args.minimum = True
+        args.replicates = _TIMING_ATTEMPTS if args.replicates is None else args.replicates
+    plans = _plans(args)
     if not args.status:
         added = run_experiments(
             plans,
@@ -77,6 +88,7 @@ def run(args: argparse.Namespace) -> int:
             replicates=1 if args.quick and args.replicates is None else args.replicates,
             minimum_only=args.minimum,
             timed=args.timed,
+            only=args.only,
             workers=args.workers,
             scheduler=args.scheduler,
             seconds=3600 * hours,
@@ -92,12 +104,11 @@ def run(args: argparse.Namespace) -> int:
             save(plan.figure(rows), path.with_suffix(".png"))
             report += f", drawn in {path.stem}.png"
         if len(rows) and not args.quick:
-            verdicts = claims_table(plan.claims(rows))
-            path.with_suffix(".md").write_text(verdicts + "\n", encoding="utf-8")
+            path.with_suffix(".md").write_text(plan.report(rows) + "\n", encoding="utf-8")
             report += f" and judged in {path.stem}.md"
         print(f"{path}: {report}")
     if not args.quick and (lines := shortfall(series)):
-        print("The minimum still lacks:", *lines, sep="\n  ")
+        print("Still lacking:", *lines, sep="\n  ")
     absent = sorted({file for s in series if s.missing and (file := s.plan.lacks(s.cell))})
     if absent and not args.status:
         raise InputError(
@@ -112,11 +123,12 @@ def _plans(args: argparse.Namespace) -> list[Any]:
     from pymmgn.errors import InputError
     from pymmgn.replication.paper import experiments
     from pymmgn.replication.paper.plan import PaperPlan
+    from pymmgn.replication.paper.race import Race
     from pymmgn.replication.verdicts import OTHER_PAPERS, study
 
     known = list(experiments.EXPERIMENTS)
     for name in args.names:
-        checks.one_of("The experiment", name, [*known, "all", *OTHER_PAPERS])
+        checks.one_of("The experiment", name, [*known, "all", Race.name, *OTHER_PAPERS])
     chosen = [experiments.get(n, args.quick) for n in known if {n, "all"} & set(args.names)]
     if args.patience is not None:
         if args.timed:
@@ -124,4 +136,7 @@ def _plans(args: argparse.Namespace) -> list[Any]:
         patience = checks.whole_number("--patience", args.patience)
         chosen = [replace(experiment, patience=patience) for experiment in chosen]
     studies = [study(name) for name in OTHER_PAPERS if name in args.names]
-    return [*map(PaperPlan, chosen), *(each.shrunk() if args.quick else each for each in studies)]
+    plans: list[Any] = [PaperPlan(experiment) for experiment in chosen]
+    if Race.name in args.names:
+        plans.append(Race(args.quick))
+    return plans + [each.shrunk() if args.quick else each for each in studies]

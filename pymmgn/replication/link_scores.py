@@ -26,9 +26,16 @@ def katz(data: Observations, beta: float = 0.01, *, undirected: bool) -> np.ndar
 
 
 def measures(
-    scores: np.ndarray, seen: Observations, hidden: Observations, *, undirected: bool
+    scores: np.ndarray,
+    seen: Observations,
+    hidden: Observations,
+    *,
+    undirected: bool,
+    among: Observations | None = None,
 ) -> dict[str, float]:
     """How well `scores` recovers the `hidden` ones among all the cells that were not `seen`.
+
+    With `among`, only its cells count.
 
     Returns
     -------
@@ -46,6 +53,8 @@ def measures(
     auc
     """
     absent = np.ones(scores.shape, dtype=bool)
+    if among is not None:
+        absent = among.to_sparse(np.ones(len(among))).toarray() > 0
     absent = np.triu(absent, 1) if undirected else absent
     absent[seen.rows, seen.columns] = absent[hidden.rows, hidden.columns] = False
     ones, zeros = scores[hidden.rows, hidden.columns], np.sort(scores[absent])

@@ -1,11 +1,14 @@
 """Builds the replication report from the stored rows: `python -m pymmgn.replication.page FILE`.
 
-The templates hold the prose, and every statement about the rows is a field that is filled here. A
-field is a name, or an experiment's name followed by one of these:
+The templates hold the prose, and every number from the rows is a field that is filled here. A field
+is a name, or an experiment's name followed by one of these:
 
-- ``verdicts``: a sentence for each kind of verdict.
+- ``verdicts``: its claims that do not simply hold.
 - ``table``: its numbers beside the paper's.
 - ``METRIC A+B / C [FIRST:END]``: the range of those methods' ratios, over those cells.
+
+The name may join several experiments with "+". With ``median`` before it, a ratio is the median
+over the cells, and not their range.
 """
 
 import argparse
@@ -20,21 +23,26 @@ import numpy as np
 import pandas as pd
 
 from pymmgn.plots.style import PRINT_DPI
+from pymmgn.replication.claim import VERDICTS, Claim, claims_table, markdown
 from pymmgn.replication.paper import shortcuts, stored, tables
-from pymmgn.replication.paper.experiments import BOTH_SERIES, EXPERIMENTS, METHODS, SIX
-from pymmgn.replication.paper.judge import NO_CAUSE, Verdicts, judge_both, left_out
+from pymmgn.replication.paper.claims import CLAIMS
+from pymmgn.replication.paper.experiments import BOTH_SERIES, EXPERIMENTS, METHODS, PLAIN, SIX
+from pymmgn.replication.paper.judge import NO_CAUSE, judge
 from pymmgn.replication.paper.plan import PaperPlan
-from pymmgn.replication.paper.results import Results, span
+from pymmgn.replication.paper.race import Race
+from pymmgn.replication.paper.results import Results
 from pymmgn.replication.paper.rules import Ratio
+from pymmgn.replication.runner import table
 from pymmgn.replication.runner.schedule import series_of
-from pymmgn.replication.verdicts import OTHER_PAPERS, RESULTS, VERDICTS, Claim, read_claims
+from pymmgn.replication.verdicts import OTHER_PAPERS, RESULTS, read_claims
 
 #: The appendix and the pictures, relative to the report.
 APPENDIX, PICTURES = "replication-claims.md", "figures"
 
 _BESIDE_PAPER = {"figure-7": tables.figure_7, "table-1": tables.table_1}
-_PAPERS = METHODS.keys() - {"nbmf-skip"}
 _NOT_SPIKY, _SPIKY = [f"figure-{k}" for k in (1, 2, 3, 4)], ["figure-6"]
+# Its design is ours, so its claims are counted apart.
+_OUR_DESIGN = "section-4.5"
 
 
 class _Template(Template):
@@ -46,68 +54,92 @@ class _Fields(dict[str, str]):
 
     def __init__(self, folder: Path) -> None:
         self.results = {name: stored.load(name, folder) for name in EXPERIMENTS}
-        self.judged = {name: judge_both(each) for name, each in self.results.items()}
+        self.judged = {name: judge(each) for name, each in self.results.items()}
         everything = list(self.results.values())
-        claims = [each for verdicts in self.judged.values() for each in verdicts]
-        others = _other_papers(folder)
+        others = {name.capitalize(): read_claims(name, folder) for name in OTHER_PAPERS}
         super().__init__(
-            outcome=_outcome(claims),
-            summary=_summary(claims),
-            status=_status(everything, claims),
+            summary=_tallies(self._by_kind()),
+            status=self._status(),
             comparison=self._comparison(),
+            race=Race().report(table.read(folder, Race())),
             stalls=_stalls(self.results["figure-1"]),
-            others_summary=tables.markdown(
-                ["Claims", *VERDICTS], (_tally(*pair) for pair in others.items())
-            ),
-            coverage=tables.markdown(
-                ["Experiment", "Cells", "Replicates in each cell", "Runs", "Still planned"],
+            others_summary=_tallies(others),
+            coverage=markdown(
+                ["Experiment", "Cells", "Replicates in each cell", "Runs", "Runs to do", "Untimed"],
                 map(_coverage, everything),
-            ),
-            left_out=tables.markdown(
-                ["Experiment", "Cells without a time"],
-                ([each.experiment.heading, ". ".join(left_out(each))] for each in everything),
             ),
             setups=_setups(everything),
             routes=shortcuts.routes(everything),
             patience=shortcuts.patience(everything),
-            carried=shortcuts.carried_over(everything),
             experiments="\n\n".join(map(_section, everything, self.judged.values())),
             others="\n\n".join(_other_section(*pair) for pair in others.items()),
         )
 
     def __missing__(self, field: str) -> str:
-        name, what, *rest = field.split()
+        name, what, *rest = field.removeprefix("median ").split()
         if what == "verdicts":
-            return _sentences(self.results[name], self.judged[name])
+            return _exceptions(name, self.judged[name])
         if what == "table":
             return _BESIDE_PAPER[name](self.results[name])
         above, _, below, *cells = rest
         chosen = slice(*map(int, cells[0].split(":"))) if cells else None
-        ratios = _ratios(self.results[name], what, above.split("+"), below, chosen)
-        return _range(ratios) if ratios else "(not yet run)"
+        if not (ratios := self._ratios(name.split("+"), what, above.split("+"), below, chosen)):
+            return "(not yet run)"
+        return _number(np.median(ratios)) if field.startswith("median ") else _range(ratios)
+
+    def _ratios(
+        self, names: list[str], metric: str, above: list[str], below: str, cells: slice | None
+    ) -> list[float]:
+        rule = Ratio("", [metric], above, [below], (0, None), cells=cells)
+        return [p.value for name in names for p in rule.parts(self.results[name]) if p.runs]
+
+    def _by_kind(self) -> dict[str, list[Claim]]:
+        kinds: dict[str, list[Claim]] = {"Accuracy and data": [], "Speed": []}
+        for name, claims in self.judged.items():
+            if name != _OUR_DESIGN:
+                for rule, claim in zip(CLAIMS[name], claims, strict=True):
+                    kinds["Speed" if rule.about_time else "Accuracy and data"].append(claim)
+        return kinds | {"Section 4.5, on our own design": self.judged[_OUR_DESIGN]}
+
+    def _status(self) -> str:
+        everything = self.results.values()
+        claims = [claim for each in self.judged.values() for claim in each]
+        statuses = pd.concat([each.rows["status"].astype(str) for each in everything])
+        text = (
+            f"The verdicts rest on {len(statuses):,} runs at the paper's matrix sizes, of which "
+            f"{statuses.str.startswith('failed').sum()} failed. Claims with a miss whose cause we "
+            f"did not find: {sum(NO_CAUSE in claim.note for claim in claims)}."
+        )
+        runs, times = sum(map(_runs_to_do, everything)), sum(map(_untimed, everything))
+        if not runs and not times:
+            return text
+        return (
+            f"**The runs are not finished, so {sum(claim.provisional for claim in claims)} of "
+            f"these verdicts are provisional.** The paper's 20 replicates need {runs:,} more runs, "
+            f"and {times} times are still to be taken on an idle machine. {text}"
+        )
 
     def _comparison(self) -> str:
         def entry(names: list[str], metric: str, above: str, below: str) -> str:
-            ratios = [r for n in names for r in _ratios(self.results[n], metric, [above], below)]
-            if not ratios:
+            if above == below:
+                return "1"
+            if not (ratios := self._ratios(names, metric, [above], below, None)):
                 return "not run"
-            return f"**{_number(np.median(ratios))}** ({_range(ratios)}; {len(ratios)})"
+            return f"**{_number(np.median(ratios))}** ({_range(ratios)})"
 
-        every, (published, defaults) = _NOT_SPIKY + _SPIKY, BOTH_SERIES
+        every, (tight, default) = _NOT_SPIKY + _SPIKY, BOTH_SERIES
         columns = {
-            "Error, not spiky": (_NOT_SPIKY, "relative_error", published),
-            "Error, spiky": (_SPIKY, "relative_error", published),
-            "Time": (every, "seconds", published),
-            "Time, over MMGN at its defaults": (every, "seconds", defaults),
+            "Error, not spiky, over MMGN's at 1e-6": (_NOT_SPIKY, "relative_error", tight),
+            "Error, spiky, over MMGN's at 1e-5": (_SPIKY, "relative_error", tight),
+            "Time, over MMGN's at those tolerances": (every, "seconds", tight),
+            "Time, over MMGN's at 1e-4": (every, "seconds", default),
         }
+        label = EXPERIMENTS[_SPIKY[0]].label
         rows = (
-            [
-                METHODS[m].label,
-                *("1" if m == c[2] else entry(*c[:2], m, c[2]) for c in columns.values()),
-            ]
-            for m in (defaults, *SIX[1:])
+            [label(method), *(entry(*c[:2], method, c[2]) for c in columns.values())]
+            for method in (default, *SIX[1:])
         )
-        return tables.markdown(["Method", *columns], rows)
+        return markdown(["Method", *columns], rows)
 
 
 def render(folder: Path = RESULTS) -> tuple[str, str]:
@@ -122,31 +154,19 @@ def render(folder: Path = RESULTS) -> tuple[str, str]:
 
 def digest(name: str, folder: Path = RESULTS) -> str:
     """What a picture records of the table that it was drawn from."""
-    return hashlib.sha256((folder / f"{name}.csv").read_text("utf-8").encode()).hexdigest()
+    path = folder / f"{name}.csv"
+    return hashlib.sha256(path.read_text("utf-8").encode() if path.exists() else b"").hexdigest()
 
 
 def write(report: Path, folder: Path = RESULTS) -> None:
     """Write the report, and beside it the appendix and the pictures."""
-    from pymmgn.replication.paper.figures import figure
-
     (pictures := report.with_name(PICTURES)).mkdir(parents=True, exist_ok=True)
     for path, text in zip((report, report.with_name(APPENDIX)), render(folder), strict=True):
         path.write_text(text, encoding="utf-8")
-    for name in EXPERIMENTS:
-        source = {"Source": digest(name, folder)}
-        picture = figure(stored.load(name, folder))
-        picture.savefig(pictures / f"{name}.png", dpi=PRINT_DPI, metadata=source)
-
-
-def _other_papers(folder: Path) -> dict[str, list[Claim]]:
-    return {name.capitalize(): read_claims(name, folder) for name in OTHER_PAPERS}
-
-
-def _ratios(
-    results: Results, metric: str, above: list[str], below: str, cells: slice | None = None
-) -> list[float]:
-    parts = Ratio("", [metric], above, [below], (0, None), cells=cells).parts(results)
-    return [part.value for part in parts if part.runs]
+    for plan in (*map(PaperPlan, EXPERIMENTS.values()), Race()):
+        source = {"Source": digest(plan.name, folder)}
+        picture = plan.figure(table.read(folder, plan))
+        picture.savefig(pictures / f"{plan.name}.png", dpi=PRINT_DPI, metadata=source)
 
 
 def _number(value: float) -> str:
@@ -157,46 +177,20 @@ def _range(values: list[float]) -> str:
     return " to ".join(dict.fromkeys(map(_number, (min(values), max(values)))))
 
 
-def _outcome(claims: Sequence[Verdicts]) -> str:
-    def held(about_time: bool) -> tuple[int, int, int]:
-        own = [each for each in claims if each.rule.about_time == about_time]
-        both = ([each.published for each in own], [each.defaults for each in own])
-        first, second = (sum(c.verdict == "reproduced" for c in series) for series in both)
-        return first, len(own), second
-
-    waiting = sum(each.published.verdict == "not run" for each in claims)
-    accurate, accuracy, by_default = held(False)
-    return (
-        f"**{accurate} of the paper's {accuracy} claims about accuracy and its data are "
-        f"reproduced**, or {by_default} with MMGN at its defaults. Its claims about speed depend "
-        "on where MMGN stops, which the paper does not say."
-        + (f" {waiting} claims lack the runs for a verdict." if waiting else "")
-    )
+def _tallies(groups: dict[str, list[Claim]]) -> str:
+    """A verdict that no claim has gets no column."""
+    counts = {name: Counter(claim.in_words for claim in claims) for name, claims in groups.items()}
+    given = [words for words in VERDICTS.values() if any(each[words] for each in counts.values())]
+    rows = ([name, *(each[words] for words in given)] for name, each in counts.items())
+    return markdown(["Claims", *map(str.capitalize, given)], rows)
 
 
-def _summary(claims: Sequence[Verdicts]) -> str:
-    rows = []
-    for about_time, kind in enumerate(("Accuracy and data", "Speed")):
-        own = [each for each in claims if each.rule.about_time == about_time]
-        rows.append(_tally(kind, [each.published for each in own]))
-        rows.append(_tally(f"{kind}, MMGN at its defaults", [each.defaults for each in own]))
-    return tables.markdown(["Claims", *VERDICTS], rows)
-
-
-def _tally(name: str, claims: Sequence[Claim]) -> list[object]:
-    counts = Counter(claim.verdict for claim in claims)
-    return [name, *(counts[verdict] for verdict in VERDICTS)]
-
-
-def _sentences(results: Results, claims: Sequence[Verdicts]) -> str:
-    held = sum(each.published.verdict == "reproduced" for each in claims)
-    anchor = results.experiment.name.replace(".", "")
-    lines = [f"[Its claims]({APPENDIX}#{anchor}): {held} of {len(claims)} reproduced."]
-    for each in claims:
-        if each.differ or each.published.verdict != "reproduced":
-            second = f"; at MMGN's defaults, *{each.defaults.verdict}*" if each.differ else ""
-            lines.append(f"- {each.rule.claim}: *{each.published.verdict}*{second}.")
-    return "\n".join([lines[0], "", *lines[1:]]).strip()
+def _exceptions(name: str, claims: Sequence[Claim]) -> str:
+    link = f"({APPENDIX}#{name.replace('.', '')})"
+    if not (others := [claim for claim in claims if claim.verdict != "reproduced"]):
+        return f"[All its claims]{link} hold."
+    lines = (f"- {claim.claim}: *{claim.in_words}*." for claim in others)
+    return "\n".join([f"[Its {len(claims)} claims]{link} hold, except for these:", "", *lines])
 
 
 def _stalls(figure_1: Results) -> str:
@@ -204,40 +198,24 @@ def _stalls(figure_1: Results) -> str:
     return f"{(iterations <= 1).sum()} of {len(iterations)}"
 
 
-def _lacking(results: Results) -> tuple[int, float]:
+def _runs_to_do(results: Results) -> int:
     series = series_of(PaperPlan(results.experiment), results.rows)
-    return sum(s.missing for s in series), sum(s.missing * s.cost for s in series) / 3600
+    return sum(each.missing for each in series if not each.method.endswith(PLAIN))
 
 
-def _status(everything: Sequence[Results], claims: Sequence[Verdicts]) -> str:
-    rows = pd.concat([each.measures[["status", "loaded"]] for each in everything])
-    failed, loaded = int((rows["status"] != "ok").sum()), rows["loaded"].dropna()
-    unexplained = sum(NO_CAUSE in each.published.note for each in claims)
-    text = (
-        f"The verdicts rest on {len(rows):,} runs at the paper's matrix sizes, of which {failed} "
-        f"failed. {len(loaded)} are timed, {loaded.sum():.0f} of those on a loaded machine. "
-        f"{unexplained} claims have a miss whose cause was not found."
+def _untimed(results: Results) -> int:
+    """How many of the exact programs' times, one for each cell, are absent or under load."""
+    experiment = results.experiment
+    programs = [method for method in experiment.shown if method + PLAIN in METHODS]
+    cells = range(len(experiment.cells))
+    return sum(
+        results.values("loaded", method, cell).all() for method in programs for cell in cells
     )
-    runs, hours = np.sum([_lacking(each) for each in everything], axis=0)
-    if runs:
-        provisional = sum(each.published.provisional for each in claims)
-        fewest = [
-            min(len(found.get(method, ())) for method in each.experiment.shown if method in _PAPERS)
-            for each in everything
-            for found in (each.paired("seed", k) for k in range(len(each.experiment.cells)))
-        ]
-        text = (
-            f"**The replication is incomplete, and {provisional} verdicts are provisional.** "
-            f"All methods have run in {np.count_nonzero(fewest)} of the {len(fewest)} cells, on "
-            f"{span([k for k in fewest if k] or [0])} shared replicates where the paper has 20. "
-            f"Our plan needs {runs:,.0f} more runs, or at least {hours:.0f} CPU hours. {text}"
-        )
-    return text
 
 
 def _setups(everything: Sequence[Results]) -> str:
     rows = pd.concat([each.measures[["machine", "versions", "loaded"]] for each in everything])
-    return tables.markdown(
+    return markdown(
         ["Machine", "Software", "Runs", "Timed", "Timed under load"],
         (
             [*setup, len(own), own["loaded"].count(), int(own["loaded"].sum())]
@@ -248,19 +226,20 @@ def _setups(everything: Sequence[Results]) -> str:
 
 def _coverage(results: Results) -> list[object]:
     experiment = results.experiment
-    counts = "; ".join(f"{METHODS[m].label}: {results.coverage(m)}" for m in experiment.shown)
+    counts = "; ".join(f"{experiment.label(m)}: {results.coverage(m)}" for m in experiment.shown)
     size = len(experiment.cells), counts, len(results.rows)
-    return [experiment.heading, *size, _lacking(results)[0]]
+    return [experiment.heading, *size, _runs_to_do(results), _untimed(results)]
 
 
-def _section(results: Results, claims: Sequence[Verdicts]) -> str:
-    table = tables.claims_table(each.merged() for each in claims)
-    return f"### {results.experiment.heading}\n\n{results.experiment.title}.\n\n{table}"
+def _section(results: Results, claims: Sequence[Claim]) -> str:
+    return (
+        f"### {results.experiment.heading}\n\n{results.experiment.title}.\n\n{claims_table(claims)}"
+    )
 
 
 def _other_section(name: str, claims: Sequence[Claim]) -> str:
     sourced = (replace(claim, claim=f"{claim.source}: {claim.claim}") for claim in claims)
-    return f"### {name}\n\n{tables.claims_table(sourced)}"
+    return f"### {name}\n\n{claims_table(sourced)}"
 
 
 def main() -> None:

@@ -35,6 +35,7 @@ TOLERANCE = 0.05
 # The synthetic matrices' sides, and their sampling rates.
 SIZES, RATES = (50, 100, 500, 1000, 2000), (0.3, 0.5, 0.7, 0.9)
 
+_BELOW_THREE_STARS = 2.75
 _READINGS = ["raw", "squared", "root", "binary"]
 
 _SOURCE = "Liu and Shan 2019"
@@ -82,8 +83,32 @@ def load(name: str, folder: str | Path | None = None) -> Observations:
     if DATA[name].undirected:
         graph = read(path, kind="positive", undirected=True)
         return graph.take(graph.rows != graph.columns)
-    ratings = read(path, kind="numeric", layout="long", duplicates="last")
+    ratings = _ratings(path)
     return as_observations(ratings, kind="positive", threshold=float(ratings.values.mean()))
+
+
+def _ratings(path: Path) -> Observations:
+    return read(path, kind="numeric", layout="long", duplicates="last")
+
+
+def on_rated_cells(name: str, folder: str | Path | None = None) -> dict[str, float]:
+    """Another reading of Table 6, on one half: 3 stars is a yes, and only rated cells are scored.
+
+    `constant` is the error of giving every cell the same probability.
+    """
+    ratings = _ratings(datasets.find(DATA[name].file, folder))
+    liked = as_observations(ratings, kind="positive", threshold=_BELOW_THREE_STARS)
+    seen, hidden = split_positives(liked, 0.5, 0, undirected=False)
+    estimate = scores("log-sum", seen, undirected=False)
+    found = measures(estimate, seen, hidden, undirected=False, among=ratings)
+    constant = 1 - len(hidden) / (len(ratings) - len(seen))
+    paper = DATA[name].paper["log-sum"]
+    return {
+        "paper": paper,
+        "squared": found["squared"],
+        "floor": found["floor"],
+        "constant": constant,
+    }
 
 
 def scores(method: str, seen: Observations, *, undirected: bool) -> np.ndarray:
@@ -227,16 +252,16 @@ def claims(rows: pd.DataFrame) -> Iterator[Claim]:
         )  # fmt: skip
         if source.undirected:
             peers, nonconvex = ours.drop(list(NONCONVEX)), ours.loc[list(NONCONVEX)]
+            margin, papers = (peers[k].min() - nonconvex[k].min() for k in ("best", "paper"))
             yield judged(
                 _SOURCE,
                 f"{title}: each nonconvex penalty has a lower error than {', '.join(peers.index)}",
                 f"{listed(nonconvex['paper'])} against {peers['paper'].min():.3f}",
                 f"{listed(nonconvex['best'])} against {peers['best'].min():.3f}",
-                "lower than the best of those, by any margin",
-                nonconvex["best"] < peers["best"].min(), ours["best"],
-                note="Our largest margin is {:.3f}; the paper's is {:.3f}.".format(
-                    *(peers[key].min() - nonconvex[key].min() for key in ("best", "paper"))
-                ),
+                "each is lower than the best of those, and one by half the paper's margin",
+                [*(nonconvex["best"] < peers["best"].min()), margin >= papers / 2], ours["best"],
+                note=f"Our largest margin is {margin:.3f}; the paper's is {papers:.3f}. The test "
+                "of the margin was added once results were known.",
             )  # fmt: skip
     yield from not_run(_SOURCE, _NOT_RUN)
 

@@ -10,11 +10,12 @@ import pandas as pd
 
 from pymmgn.io import datasets
 from pymmgn.kernels.threads import serial_blas, use_threads
+from pymmgn.replication.claim import PROVISIONAL, Claim
 from pymmgn.replication.paper.stopwatch import Stopwatch
 from pymmgn.replication.runner import table
 from pymmgn.replication.runner.plan import Plan
 from pymmgn.replication.runner.schedule import series_of
-from pymmgn.replication.verdicts import PROVISIONAL, RESULTS, Claim
+from pymmgn.replication.verdicts import RESULTS
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,7 @@
-"""A paper's claim with our verdict on it, and the claims of the other papers."""
+"""How a claim gets its verdict, and the claims of the other papers."""
 
 import csv
 from collections.abc import Iterable
-from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -10,34 +9,13 @@ from typing import Any
 import numpy as np
 
 from pymmgn import checks
+from pymmgn.replication.claim import Claim
+from pymmgn.replication.runner import table
 
 RESULTS = Path(__file__).parent / "results"
-VERDICTS = ("reproduced", "partly", "not reproduced", "not run")
-# Opens the note of a verdict that rests on fewer runs than planned.
-PROVISIONAL = "Provisional."
 NO_CAUSE = "Cause not found."
 # The experiments besides the MMGN paper's. Each is the `STUDY` of a module in this package.
 OTHER_PAPERS = ("binomial", "bounded", "clustering", "positive-only")
-
-
-@dataclass(frozen=True)
-class Claim:
-    """One row of the replication page. Every field is text, formatted as it is to be shown."""
-
-    source: str
-    claim: str
-    paper: str
-    ours: str
-    tolerance: str
-    verdict: str
-    note: str = ""
-
-    def __post_init__(self) -> None:
-        checks.one_of("The verdict", self.verdict, VERDICTS)
-
-    @property
-    def provisional(self) -> bool:
-        return self.note.startswith(PROVISIONAL)
 
 
 def verdict(passed: Iterable[bool]) -> str:
@@ -84,8 +62,6 @@ def read_claims(name: str, folder: Path = RESULTS) -> list[Claim]:
     If the folder has a `claims-<name>.csv`, as release 0.1.1 wrote, that is read instead.
     """
     if not (path := Path(folder) / f"claims-{name}.csv").is_file():
-        from pymmgn.replication.runner import table
-
         return list(study(name).claims(table.read(Path(folder), study(name))))
     with path.open(encoding="utf-8", newline="") as file:
         return [Claim(**row) for row in csv.DictReader(file)]

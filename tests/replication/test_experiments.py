@@ -1,15 +1,17 @@
 """The experiments, and what one run measures."""
 
 import json
+import math
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import norm
 
 from pymmgn import baselines, mmgn, relative_error, select_rank
 from pymmgn.core.start import svd_start
-from pymmgn.replication.paper import experiments, stopwatch
+from pymmgn.replication.paper import experiments, race, runs, solvers, stopwatch, warm_search
 from pymmgn.replication.paper.beyond import several_steps
 from pymmgn.replication.paper.instances import draw
 from pymmgn.replication.paper.runs import Run, execute
@@ -91,6 +93,85 @@ def test_an_exact_row_is_the_authors_rank_search(name, method, function):
         options |= {"alpha": 1.0, "truth": instance.theta, "steps": 10}
     fit = baselines.select_rank(function, instance.data, None, instance.link, **options).fit
     assert row["relative_error"] == pytest.approx(relative_error(fit.U @ fit.V.T, instance.theta))
+
+
+@pytest.mark.parametrize(
+    ("name", "cell"), [("figure-1", 1), ("figure-2", 2), ("figure-3", 0), ("figure-7", 0)]
+)
+def test_trace_norms_warm_search_is_within_1e_3_of_the_exact_program(name, cell):
+    experiment = experiments.get(name)
+    design = replace(experiment.cells[cell].design, m=120, n=100)
+    instance = draw(design, 0)
+    exact = solvers.choose_rank("tracenorm-plain", experiment.settings("tracenorm-plain"), instance)
+    warm = warm_search.choose_rank(experiment.settings("tracenorm"), instance, patience=1)
+    X = exact.fit.U @ exact.fit.V.T
+    assert warm.rank == exact.rank
+    assert np.linalg.norm(warm.fit.U @ warm.fit.V.T - X) < 1e-3 * np.linalg.norm(X)
+
+
+@pytest.mark.parametrize("name", ["figure-7", "table-1"])
+@pytest.mark.parametrize("method", ["tracenorm-plain", "maxnorm-plain"])
+def test_an_exact_program_is_stopped_at_its_limit_and_no_other_run_is(name, method, monkeypatch):
+    experiment = replace(experiments.get(name, quick=True), longer=())
+    monkeypatch.setattr(runs, "TIME_LIMIT", 0.0)
+    row = execute(Run(experiment, experiment.cells[0], method, 0))
+    assert (row["status"], "rank" in row) == ("stopped", False)
+    assert row["cpu_seconds"] >= 0
+    assert execute(Run(experiment, experiment.cells[0], "maxnorm", 0))["status"] == "ok"
+    longer = replace(experiment, longer=(experiments.Longer(method, math.inf),))
+    assert execute(Run(longer, experiment.cells[0], method, 0))["status"] == "ok"
+
+
+def test_searches_stay_whole_where_a_short_one_has_chosen_wrongly():
+    def patience(name, method):
+        experiment = replace(experiments.get(name), patience=1)
+        return Run(experiment, experiment.cells[0], method, 0).patience
+
+    assert patience("figure-1", "gd") == 1
+    for whole in [("figure-1", "lbfgs"), ("table-1", "mmgn"), ("figure-2", "mmgn-plain")]:
+        assert patience(*whole) is None
+
+
+def test_table_1s_other_reading_of_lbfgs_is_a_fit_to_all_the_training_answers():
+    experiment = experiments.get("table-1", quick=True)
+    row = execute(Run(experiment, experiment.cells[0], "lbfgs", 0))
+    instance = draw(experiment.cells[0].design, 0, True)
+    fit = baselines.lbfgs(instance.data, row["rank"], instance.link, variant="authors", max_iter=60)
+    test = instance.test
+    right = np.sign(fit.U @ fit.V.T)[test.rows, test.columns] == test.values
+    assert json.loads(row["details"])["other_accuracy"] == pytest.approx(right.mean(), abs=0.005)
+
+
+def test_a_race_follows_the_iterates_of_one_long_run():
+    plan = race.Race(quick=True)
+    row, instance = plan.execute(plan.cells[1], "mmgn", 0), draw(plan.cells[1].design, 0)
+    errors = []
+
+    def record(iteration, U, V):
+        errors.append(relative_error(U @ V.T, instance.theta))
+
+    limits = json.loads(row["limits"])
+    options = {"variant": "matlab", "alpha0": 3, "tol": 0, "max_iter": limits[-1]}
+    mmgn(instance.data, 1, instance.link, callback=record, **options)
+    assert len(limits) > 3
+    assert json.loads(row["errors"]) == pytest.approx([errors[limit - 1] for limit in limits])
+
+
+def test_a_method_arrives_within_5_percent_of_where_the_likelihood_methods_end():
+    curves = {
+        "mmgn": [3, 1.06, 1.04, 1.0],
+        "gd": [1.04, 1.0, 1.0, 1.0],
+        "lbfgs": [9, 9, 9, 7],
+        "tracenorm": [5, 4, 3, 2],
+        "maxnorm": [5, 4, 3, 2],
+    }
+    common = {"cell": "spiky", "replicate": 0, "seconds": "[1, 2, 4, 8]", "other_load": 0.0}
+    rows = pd.DataFrame(
+        common | {"method": method, "errors": json.dumps(errors), "machine": "", "versions": ""}
+        for method, errors in curves.items()
+    )
+    assert list(race.arrivals(rows)["arrival"]) == [4, 1, np.inf, np.inf, np.inf]
+    assert "| TraceNorm | not run |  | never | 2.00 |" in race.Race().report(rows)
 
 
 def test_figure_7s_groups_add_up_to_its_totals():

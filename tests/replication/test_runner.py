@@ -176,8 +176,11 @@ def test_the_minimum_is_20_of_mmgn_5_of_a_rival_and_1_exact_run(tmp_path, timed,
             "replicate": run.replicate, "cpu_seconds": 61 if run.method == "maxnorm" else 59,
             "other_load": 0.0 if run.replicate else 1.0, "settings": "{}",
         })  # fmt: skip
-    assert [len(each.seconds) for each in series] == [20, 20, 5, 5, exact, exact]
-    assert not shortfall(series)
+    assert [len(each.seconds) for each in series] == [20, 20, 5, 5, *[exact] * 4]
+    assert [line.partition(" in")[0] for line in shortfall(series)] == [
+        "figure-7 tracenorm: 15 run(s)",
+        "figure-7 maxnorm: 15 run(s)",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -186,8 +189,8 @@ def test_the_minimum_is_20_of_mmgn_5_of_a_rival_and_1_exact_run(tmp_path, timed,
 def test_a_timed_minimum_needs_a_run_of_this_machine_and_version(change, lacking):
     first = stored.load("figure-7").rows.query("method == 'mmgn' and replicate == 0")
     rows = first.loc[first.index.repeat(20)].assign(replicate=range(20))
-    rows = rows.assign(other_load=0.0, **table.provenance() | change)
-    mmgn = series_of(PaperPlan(experiments.get("figure-7")), rows, timed=True)[0]
+    rows = rows.assign(method="mmgn-plain", other_load=0.0, **table.provenance() | change)
+    mmgn = series_of(PaperPlan(experiments.get("figure-7")), rows, timed=True)[4]
     assert (len(mmgn.seconds), mmgn.missing) == (20, lacking)
 
 
@@ -201,6 +204,21 @@ def test_patience_is_recorded_gives_the_same_fit_and_resumes_without(tmp_path):
     assert list(short["relative_error"]) == list(full["relative_error"])
     assert short["settings"].str.contains('"patience":3').all()
     assert len(rows("short", "--replicates", "2")) == 2 * len(full)
+
+
+def test_the_replicates_go_in_order(tmp_path):
+    schedule = Schedule(series_of(PLAN, table.read(tmp_path, PLAN)), 3, minimum_only=False)
+    order = [job.replicate for job in iter(schedule.start, None)]
+    assert order == sorted(order)
+    assert len(order) == 3 * len(PLAN.experiment.methods)
+
+
+def test_errors_and_times_can_be_run_apart(tmp_path):
+    command = ["reproduce", "figure-7", "--quick", "--replicates", "1", "-o", str(tmp_path)]
+    assert main([*command, "--only", "errors"]) == 0
+    assert sorted(table.read(tmp_path, PLAN)["method"]) == sorted(PLAN.experiment.shown)
+    assert main([*command, "--only", "times"]) == 0
+    assert sorted(table.read(tmp_path, PLAN)["method"]) == sorted(PLAN.experiment.methods)
 
 
 def test_the_processor_is_named_with_its_generation():

@@ -1,19 +1,20 @@
 """The committed rows, and the report that is built from them."""
 
-import json
-import re
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from PIL import Image
 
 from pymmgn import InputError
 from pymmgn.cli import main
 from pymmgn.replication import page
-from pymmgn.replication.paper import experiments, figures, results, stored, tables
-from pymmgn.replication.paper.judge import judge_both
+from pymmgn.replication.paper import experiments, figures, stored, tables
+from pymmgn.replication.paper.plan import PaperPlan
+from pymmgn.replication.runner.loop import run_experiments
 
+SAMPLES = Path(__file__).parent / "released" / "mmgn-paper-0.2.0.csv"
 DOCS = Path(__file__).parents[2] / "docs"
 RELEASED = Path(__file__).parents[1] / "project" / "released"
 
@@ -22,19 +23,19 @@ def test_the_report_its_appendix_and_its_pictures_are_current():
     remedy = "run: python -m pymmgn.replication.page docs/replication.md"
     written = ((DOCS / name).read_text("utf-8") for name in ("replication.md", page.APPENDIX))
     assert tuple(written) == page.render(), remedy
-    for name in experiments.EXPERIMENTS:
+    for name in (*experiments.EXPERIMENTS, "race"):
         with Image.open(DOCS / page.PICTURES / f"{name}.png") as picture:
             assert picture.info["Source"] == page.digest(name), remedy
 
 
 def test_without_rows_the_report_claims_nothing(tmp_path):
     report, _ = page.render(tmp_path)
-    assert "**0 of the paper's 48 claims" in report
-    assert "The replication is incomplete" in report
+    assert "| Claims | Not run |" in report
+    assert "The runs are not finished" in report
 
 
 @pytest.mark.parametrize("name", experiments.EXPERIMENTS)
-def test_stored_rows_have_todays_design_and_every_miss_says_why(name):
+def test_stored_rows_have_todays_design(name):
     loaded = stored.load(name)
     rows = loaded.rows
     assert len(rows)
@@ -48,13 +49,12 @@ def test_stored_rows_have_todays_design_and_every_miss_says_why(name):
         # Methods are compared on the same matrices.
         draws = own.groupby("replicate")["spikiness"]
         assert ((draws.max() - draws.min()).dropna() < 1e-9).all()
-    for settings in rows.loc[results.carried(rows), "settings"]:
-        assert (json.loads(settings)["carried"]["gap"] or 0) <= 1e-3
-    for _, *claims in judge_both(loaded):
-        assert all("Why: " in c.note for c in claims if c.verdict in ("partly", "not reproduced"))
+    assert not rows["settings"].str.contains("carried").any()
+    whole = rows["method"].isin(loaded.experiment.whole)
+    assert not rows.loc[whole, "settings"].str.contains("patience").any()
 
 
-def test_a_table_of_the_last_release_is_labelled_and_never_extended(tmp_path, capsys):
+def test_a_table_of_release_0_1_1_is_labelled_and_never_extended(tmp_path, capsys):
     old = stored.load("figure-7", RELEASED)
     assert "earlier release's solvers" in tables.verdicts(old)
     assert "earlier release's solvers" in figures.figure(old).get_suptitle()
@@ -62,6 +62,22 @@ def test_a_table_of_the_last_release_is_labelled_and_never_extended(tmp_path, ca
     assert main(["reproduce", "figure-7", "-o", str(tmp_path)]) == 1
     assert "other settings" in capsys.readouterr().err
     assert (tmp_path / "figure-7.csv").read_bytes() == (RELEASED / "figure-7.csv").read_bytes()
+
+
+@pytest.mark.parametrize("name", experiments.EXPERIMENTS)
+def test_a_table_of_release_0_2_0_opens_whole_and_resumes(name, tmp_path):
+    """The file has a row for each kind of settings that the release stored."""
+    written = pd.read_csv(SAMPLES, dtype=str).query("experiment == @name")
+    written.to_csv(tmp_path / f"{name}.csv", index=False)
+    old = stored.load(name, tmp_path)
+    assert (len(old.rows), old.outdated) == (len(written), 0)
+    assert list(old.rows["cpu_seconds"]) == [float(text) for text in written["cpu_seconds"]]
+    assert "earlier release" not in tables.verdicts(old)
+    plan = PaperPlan(old.experiment)
+    assert run_experiments([plan], tmp_path, seconds=0) == 0  # It would refuse other settings.
+    if name == "figure-7":
+        assert run_experiments([plan], tmp_path, methods=["mmgn-defaults"], replicates=3) == 1
+        assert len(stored.load(name, tmp_path).rows) == len(written) + 1
 
 
 def test_table_1_uses_every_rating():
@@ -79,11 +95,8 @@ def test_recheck_notices_a_changed_value():
         stored.recheck(loaded, "nu=10", "mmgn", 99)
 
 
-def test_the_readme_repeats_the_reports_counts():
+def test_the_readme_says_so_while_the_runs_are_unfinished():
     report, readme = (
         (DOCS / name).read_text("utf-8") for name in ("replication.md", "../README.md")
     )
-    accuracy, *_ = re.findall(
-        r"^\| (?:Accuracy and data|Speed)[^|]* \| (\d+) \| (\d+) \| (\d+)", report, re.M
-    )
-    assert "{} reproduce, {} partly and {} not".format(*accuracy) in readme
+    assert ("runs are not finished" in readme) == ("runs are not finished" in report)

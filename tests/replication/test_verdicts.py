@@ -1,14 +1,16 @@
 """Verdicts and figures, on made-up rows whose answers are known."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from pymmgn.replication.paper import experiments, figures
+from pymmgn.replication.paper import experiments, figures, tables
 from pymmgn.replication.paper.judge import judge, judge_rule
 from pymmgn.replication.paper.plan import COLUMNS, PaperPlan
 from pymmgn.replication.paper.results import Results
-from pymmgn.replication.paper.rules import Best, Cause, Ratio, Trend, Value
+from pymmgn.replication.paper.rules import Best, Cause, Only, Ratio, Trend, Value
 from pymmgn.replication.runner import table
 
 ERROR, SECONDS = ["relative_error"], ["seconds"]
@@ -114,12 +116,110 @@ def test_a_cause_covers_only_its_own_misses():
     assert note.endswith("Why: for 1, shown; for 2, cause not found.")
 
 
-def test_both_verdicts_are_given_where_the_series_differ():
-    errors = dict.fromkeys(experiments.SIX, [1] * 4) | {"mmgn-defaults": [2] * 4}
-    (claim,) = (c for c in judge(made_up("figure-4", errors)) if "like MMGN's" in c.claim)
-    assert claim.verdict == "reproduced"
-    assert "at its defaults: *not reproduced*" in claim.note
-    assert "MMGN's settings" in claim.note
+@pytest.mark.parametrize(
+    ("tight", "default", "expected"),
+    [
+        ([1, 1, 1, 1], [1, 1, 1, 1], "holds"),
+        ([1, 1, 1, 1], [1, 1, 1, 9], "depends on the tolerance"),
+        ([9, 9, 9, 9], [1, 1, 1, 1], "depends on the tolerance"),
+        ([1, 1, 1, 9], [1, 1, 9, 9], "holds in part"),
+        ([9, 9, 9, 9], [1, 9, 9, 9], "holds in part"),
+        ([9, 9, 9, 9], [9, 9, 9, 9], "fails"),
+        ([1, 1, 1, 1], [1], "not run"),
+    ],
+)
+def test_a_claim_is_judged_at_both_tolerances(tight, default, expected):
+    results = made_up("figure-4", {"gd": [2] * 4, "mmgn": tight, "mmgn-defaults": default})
+    assert judge_rule(Ratio("", ERROR, ["gd"], ["mmgn"], (1, None)), results).in_words == expected
+
+
+def test_each_series_is_named_by_its_tolerance():
+    errors = {"gd": [2] * 4, "mmgn": [1, 1, 1, 8], "mmgn-defaults": [1, 4, 4, 8]}
+    claim = judge_rule(Ratio("", ERROR, ["gd"], ["mmgn"], (1, None)), made_up("figure-4", errors))
+    assert claim.ours == (
+        "At 1e-6: ratio 0.25 to 2.00; 3 of 4 pass. At 1e-4: ratio 0.25 to 2.00; 1 of 4 pass"
+    )
+    assert "only with MMGN at 1e-6: 2. Misses: GD against MMGN at true_rank=10." in claim.note
+    assert experiments.get("figure-6").label("mmgn") == "MMGN at 1e-5"
+    assert experiments.get("table-1").label("mmgn") == "MMGN at 1e-4"
+
+
+def with_outliers(errors):
+    """A first replicate that reverses the cells' order of means, and leaves their medians."""
+    results = made_up("figure-4", errors)
+    first = (results.rows["replicate"] == 0) & (results.rows["method"] == "mmgn")
+    results.rows.loc[first, "relative_error"] = [4000, 3000, 2000, 1000]
+    return results
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        Value("", "relative_error", ["mmgn"], [1, 2, 3, 4], 0.01),
+        Ratio("", ERROR, ["gd"], ["mmgn"], (1.99, 2.01)),
+        Ratio("", ERROR, ["mmgn"], ["gd"], (0.49, 0.51)),
+        Trend("", ERROR, ["mmgn"], +1),
+        Best("", "relative_error", ["mmgn"], -1, 0),
+    ],
+)
+def test_every_rule_takes_medians(rule):
+    results = with_outliers({"mmgn": [1, 2, 3, 4], "gd": [2, 4, 6, 8]})
+    assert judge_rule(rule, results).verdict == "reproduced"
+
+
+def test_the_tables_take_medians():
+    assert "| true_rank=3 | 20 | 1 |" in tables.medians(
+        with_outliers({"mmgn": [1, 2, 3, 4]}), form="g"
+    )
+
+
+@pytest.mark.parametrize(
+    ("above", "below", "limit", "expected"),
+    [
+        ("tracenorm", "mmgn", 100, "reproduced"),
+        ("tracenorm", "mmgn", 200, "not run"),
+        ("mmgn", "tracenorm", 1, "not reproduced"),
+        ("mmgn", "tracenorm", 0.001, "not run"),
+    ],
+)
+def test_a_stopped_run_decides_only_what_a_longer_time_would_not_change(
+    above, below, limit, expected
+):
+    results = made_up("figure-4", {"mmgn-plain": [2] * 4, "tracenorm-plain": [300] * 4}, 1)
+    results.rows.loc[4:, "status"] = "stopped"
+    claim = judge_rule(Ratio("", SECONDS, [above], [below], (limit, None)), results)
+    assert claim.verdict == expected
+    assert ("150.00 or more" in claim.ours) == (expected == "reproduced")
+    assert len(figures.figure(results).axes[2].texts) == 4
+
+
+def test_a_ratio_can_keep_to_draws_of_the_papers_spikiness():
+    results = made_up("figure-7", {"tracenorm": [1], "maxnorm": [1]}, spikiness=15.0)
+    near = results.rows["replicate"] < 3
+    results.rows.loc[near, "spikiness"] = 19.0
+    results.rows.loc[near & (results.rows["method"] == "maxnorm"), "relative_error"] = 2
+    rule = Ratio("", ERROR, ["maxnorm"], ["tracenorm"], (1.25, None), spikiness=(18.6, 20.5))
+    claim = judge_rule(rule, results)
+    assert (claim.verdict, claim.provisional, claim.note) == ("reproduced", False, "Replicates: 3.")
+
+
+@pytest.mark.parametrize(
+    ("flagged", "expected"), [([11, 12], "reproduced"), ([10, 11, 12], "partly"), ([12], "partly")]
+)
+def test_minus_infinity_must_appear_where_the_paper_has_it_and_nowhere_else(flagged, expected):
+    results = made_up("figure-5", {"lbfgs": [1] * 12})
+    cells = [f"given_rank={rank}" for rank in flagged]
+    results.rows["details"] = [json.dumps({"flag": cell in cells}) for cell in results.rows["cell"]]
+    rule = Only("", "flag", ["lbfgs"], [("lbfgs", 10), ("lbfgs", 11)])
+    assert judge_rule(rule, results).verdict == expected
+
+
+@pytest.mark.parametrize(("other", "expected"), [(0.739, "reproduced"), (0.73, "partly")])
+def test_both_readings_of_table_1_must_pass(other, expected):
+    details = json.dumps({"other_accuracy": other})
+    results = made_up("table-1", {"lbfgs": [1]}, accuracy=0.741, details=details)
+    (claim,) = (each for each in judge(results) if each.claim.startswith("Accuracy of LBFGS"))
+    assert claim.verdict == expected
 
 
 def test_a_fitted_design_reproduces_nothing():
@@ -136,7 +236,7 @@ def test_times_come_from_the_one_setup_that_timed_the_most_cells(column):
 
 
 @pytest.mark.parametrize("settings", ['{"patience":1}', '{"carried":{}}'])
-def test_a_shortened_or_carried_run_is_not_timed(settings):
+def test_a_shortened_run_or_one_of_an_earlier_solver_is_not_timed(settings):
     results = made_up("figure-4", {"mmgn": [1]}, settings=settings)
     assert results.measures["seconds"].count() == 0
 
@@ -145,7 +245,7 @@ def test_a_failed_run_counts_as_the_worst():
     results = made_up("figure-4", {"mmgn": [1]}, 3)
     results.rows.loc[1:, ["status", "relative_error"]] = "failed: overflow", np.nan
     assert list(results.values("relative_error", "mmgn", 0)) == [1, np.inf, np.inf]
-    assert figures.figure(results).legends[0].texts[0].get_text().startswith("MMGN (3 in 1 of 4")
+    assert not figures.figure(results).axes[0].lines  # Its median is off the scale.
 
 
 @pytest.mark.parametrize("name", experiments.EXPERIMENTS)
@@ -153,15 +253,20 @@ def test_without_rows_nothing_is_claimed_or_drawn(name, tmp_path):
     experiment = experiments.get(name)
     results = Results(experiment, table.read(tmp_path, PaperPlan(experiment)))
     assert {(claim.verdict, claim.ours) for claim in judge(results)} == {("not run", "")}
-    assert all(t.get_text().endswith("(not run)") for t in figures.figure(results).legends[0].texts)
+    assert "no such runs yet" in [
+        t.get_text() for a in figures.figure(results).axes for t in a.texts
+    ]
 
 
-def test_the_figure_plots_the_medians_and_counts_the_replicates():
-    figure = figures.figure(made_up("figure-4", {"mmgn": [1, 2, 3, 4], "gd": [5, 6]}, 3))
-    mmgn, gd = (line.get_ydata() for line in figure.axes[0].lines)
-    np.testing.assert_array_equal([mmgn, gd], [[1, 2, 3, 4], [5, 6, np.nan, np.nan]])
-    labels = [text.get_text() for text in figure.legends[0].texts]
-    assert labels[0] == "MMGN (3; timed 3)"
-    assert labels[2:4] == ["GD (3 in 2 of 4 cells; not timed)", "LBFGS (not run)"]
-    assert figure.axes[2].get_xlabel().endswith("12 timed, 0 under load")
-    assert list(figure.axes[0].lines[1].get_xdata()) == [3, 5, 8, 10]
+def test_the_figure_has_medians_and_quartiles_side_by_side_and_counts_in_its_caption():
+    results = made_up("figure-4", {"mmgn": [1, 2, 3, 4], "gd": [1, 2]}, 5)
+    results.rows.loc[:4, "relative_error"] = [1, 2, 3, 5, 100]
+    figure = figures.figure(results)
+    mmgn, gd = figure.axes[0].lines
+    np.testing.assert_array_equal(mmgn.get_ydata(), [3, 2, 3, 4])
+    np.testing.assert_array_equal(gd.get_ydata(), [1, 2, np.nan, np.nan])
+    assert list(figure.axes[0].collections[0].get_segments()[0][:, 1]) == [2, 5]
+    assert (gd.get_xdata() - mmgn.get_xdata() > 0.1).all()
+    legend = figure.legends[0]
+    assert [text.get_text() for text in legend.texts[:3]] == ["MMGN at 1e-6", "MMGN at 1e-4", "GD"]
+    assert "in each cell: 0 to 5" in legend.get_title().get_text()

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,10 @@ import numpy as np
 from pymmgn.core.rank import validation_score
 from pymmgn.core.start import svd_start
 from pymmgn.metrics import hellinger_distance, relative_error
-from pymmgn.replication.paper.experiments import METHODS, REPLICATES, Experiment
+from pymmgn.replication.claim import markdown
+from pymmgn.replication.paper.experiments import REPLICATES, Experiment
 from pymmgn.replication.paper.instances import Instance, draw
 from pymmgn.replication.paper.solvers import fit_rank
-from pymmgn.replication.paper.tables import markdown
 
 Trials = Sequence[tuple[str, dict[str, Any]]]
 
@@ -29,14 +30,14 @@ _SIDE = 1000
 
 def stopping(experiment: Experiment, cell: str, trials: Trials = UNCONSTRAINED) -> str:
     """Where methods stop with changed settings, on the cell's first draw at its true rank."""
-    instance, theta, true_rank = _first_draw(experiment, cell)
+    instance, theta, true_rank = _draw(experiment, cell)
     rows = []
     for method, changes in trials:
         settings = experiment.settings(method) | changes
         fit = fit_rank(method, settings, instance, instance.data, true_rank)
         rows.append([
-            METHODS[method].label,
-            ", ".join(f"`{name}={value}`" for name, value in changes.items()) or "as stored",
+            experiment.label(method),
+            _described(changes),
             fit.n_iter,
             f"{fit.objective[-1]:,.0f}",
             f"{relative_error(scores := fit.U @ fit.V.T, theta):.3f}",
@@ -46,13 +47,29 @@ def stopping(experiment: Experiment, cell: str, trials: Trials = UNCONSTRAINED) 
     return markdown(["Method", "Settings", "Iterations", "Objective", *errors], rows)
 
 
+def errors_by_cell(experiment: Experiment, cells: Sequence[str], trials: Trials, draws: int) -> str:
+    """The median relative error with changed settings, on each cell's first draws."""
+    errors = np.empty((len(trials), len(cells), draws))
+    for (column, cell), seed in product(enumerate(cells), range(draws)):
+        instance, theta, true_rank = _draw(experiment, cell, seed)
+        for row, (method, changes) in enumerate(trials):
+            settings = experiment.settings(method) | changes
+            fit = fit_rank(method, settings, instance, instance.data, true_rank)
+            errors[row, column, seed] = relative_error(fit.U @ fit.V.T, theta)
+    rows = (
+        [experiment.label(method), _described(changes), *(f"{error:.3f}" for error in medians)]
+        for (method, changes), medians in zip(trials, np.median(errors, axis=2), strict=True)
+    )
+    return markdown(["Method", "Settings", *cells], rows)
+
+
 def leak(experiment: Experiment, cell: str, methods: Sequence[str]) -> str:
     """Validation at the true and the highest rank, with and without its answers in the start.
 
     It uses the cell's first draw. Every fit is to the training answers. The authors start
     MaxNorm from the training answers alone, and the other methods from all of them.
     """
-    stored, theta, true_rank = _first_draw(experiment, cell)
+    stored, theta, true_rank = _draw(experiment, cell)
     (train, held), highest = stored.split(), max(stored.ranks)
     clean = replace(stored, start=svd_start(train, highest + 1))
     score, rows = validation_score("likelihood", stored.link), []
@@ -61,7 +78,7 @@ def leak(experiment: Experiment, cell: str, methods: Sequence[str]) -> str:
             solve = partial(fit_rank, method, experiment.settings(method), instance, train)
             low, high = solve(true_rank), solve(highest)
             rows.append([
-                METHODS[method].label, name, f"{score(held, high) - score(held, low):+,.0f}",
+                experiment.label(method), name, f"{score(held, high) - score(held, low):+,.0f}",
                 *(f"{relative_error(fit.U @ fit.V.T, theta):.2f}" for fit in (low, high)),
             ])  # fmt: skip
     gain = f"Validation log-likelihood, rank {highest} minus rank {true_rank}"
@@ -89,10 +106,14 @@ def spikiness_under_caps(caps: Mapping[float, float], studies: int = 200) -> str
     return markdown(["nu", "Mean (deviation)", least, "Cap", "Mean (deviation) under it"], rows)
 
 
-def _first_draw(experiment: Experiment, cell: str) -> tuple[Instance, np.ndarray, int]:
-    """Replicate 0 of a simulated cell, with its true scores and their rank."""
+def _described(changes: dict[str, Any]) -> str:
+    return ", ".join(f"`{name}={value}`" for name, value in changes.items()) or "as stored"
+
+
+def _draw(experiment: Experiment, cell: str, seed: int = 0) -> tuple[Instance, np.ndarray, int]:
+    """A replicate of a simulated cell, with its true scores and their rank."""
     design = experiment.cell(cell).design
-    instance = draw(design, 0)
+    instance = draw(design, seed)
     assert design.true_rank is not None
     assert instance.theta is not None
     return instance, instance.theta, design.true_rank

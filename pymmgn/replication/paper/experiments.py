@@ -1,12 +1,14 @@
 """The experiments as data: a grid of cells, the methods run in each, and their settings.
 
-One rule gives every setting, without a look at its result: what the authors publish for that kind
-of matrix, else their functions' defaults. They publish a MATLAB demo for matrices that are not
-spiky, Figure 7's script for spiky ones, and nothing for MovieLens.
+The paper states no settings. The rivals have their programs' defaults, and on spiky matrices those
+of Figure 7's script, the only one that is published. MMGN runs twice: at its default tolerance, and
+at a tight one that its authors use elsewhere.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from pymmgn import checks
 from pymmgn.links import Link, make_link
@@ -37,31 +39,37 @@ _MMGN = {"variant": "matlab", "tol": 1e-4, "max_iter": 100, "alpha0": 1}
 _GD, _MAX_NORM = _theirs(1e-4, 100), _theirs(1e-4, 1000, steps=50, spare=1)
 _TRACE_NORM = {"variant": "authors", "max_iter": 10_000}
 _SPLITTING = {"solver": "splitting", "precision": "single", "tol": 5e-4, "candidate_tol": 1e-2}
-# A "-plain" series is the exact program, run for its time. Its namesake takes a cheaper route.
 METHODS = {
     "mmgn": Method("MMGN", "mmgn", 1.0, _MMGN),
-    "mmgn-defaults": Method("MMGN, defaults", "mmgn", 0.4, _MMGN),
+    "mmgn-defaults": Method("MMGN", "mmgn", 0.4, _MMGN),
     "gd": Method("GD", "gradient_descent", 0.3, _GD | {"search": "bracket"}),
     "lbfgs": Method("LBFGS", "lbfgs", 1.0, _theirs(1e-6, 1000)),
     "manopt": Method("Manopt", "manifold", 5.0, _theirs(1e-6, 1000)),
-    "tracenorm": Method("TraceNorm", "trace_norm", 5.0, _SPLITTING | {"max_iter": 1000}),
+    "tracenorm": Method("TraceNorm", "trace_norm", 4.0, _SPLITTING | {"max_iter": 1000}),
     "maxnorm": Method("MaxNorm", "max_norm", 10.0, _MAX_NORM | {"search": "patient"}),
-    "gd-plain": Method("GD, exact", "gradient_descent", 2.0, _GD | {"search": "plain"}),
-    "tracenorm-plain": Method("TraceNorm, exact", "trace_norm", 20.0, _TRACE_NORM),
-    "maxnorm-plain": Method("MaxNorm, exact", "max_norm", 70.0, _MAX_NORM | {"search": "plain"}),
     "logistic-pca": Method("logisticPCA", "logistic_pca", 3.0, _theirs(1e-5, 1000)),
     "nbmf": Method("NBMF-MM", "nbmf", 8.0, _theirs(1e-6, 2000)),
     "nbmf-skip": Method("NBMF-MM, gaps skipped", "nbmf", 5.0, {"tol": 1e-5, "max_iter": 2000}),
     "1bittc": Method("1BitTC", "one_bit_tc", 4.0, _theirs(1e-3, 50, alpha=1)),
 }  # fmt: skip
+# A "-plain" series is the exact program with its whole rank search, run for its time.
 PLAIN = "-plain"
 # Series that are not the exact program, and so are never timed.
 UNTIMED = ("gd", "tracenorm", "maxnorm", "nbmf-skip")
+METHODS |= {name + PLAIN: method for name, method in METHODS.items() if name not in UNTIMED} | {
+    "gd-plain": Method("GD", "gradient_descent", 2.0, _GD | {"search": "plain"}),
+    "tracenorm-plain": Method("TraceNorm", "trace_norm", 20.0, _TRACE_NORM),
+    "maxnorm-plain": Method("MaxNorm", "max_norm", 70.0, _MAX_NORM | {"search": "plain"}),
+}
 GENERIC = ("gd", "lbfgs", "manopt")
 NORMS = ("tracenorm", "maxnorm")
 SIX = ("mmgn", *GENERIC, *NORMS)
 BOTH_SERIES = ("mmgn", "mmgn-defaults")
 
+#: The CPU seconds after which an exact program is stopped, and its time is a lower bound.
+TIME_LIMIT = 300.0
+
+# Their MATLAB demo has these, with a remark that they are for spiky matrices.
 _DEMO = {"mmgn": {"tol": 1e-6, "alpha0": 3}}
 _FIGURE_7_SCRIPT = {"mmgn": {"tol": 1e-5, "alpha0": 3}, "maxnorm": {"tol": 1e-5, "spare": 0}}
 _FACTORED = {"solver": "factored", "precision": "double", "candidate_tol": 1e-3}
@@ -98,44 +106,58 @@ class Cell:
     given_rank: int | None = None
 
 
+class Longer(NamedTuple):
+    """A claim needs this exact program to run for `ratio` times as long as MMGN, in these cells."""
+
+    method: str
+    ratio: float
+    cells: Sequence[str] | None = None
+
+
 @dataclass(frozen=True)
 class Experiment:
     """`protocol` names what a run does (see `runs`); `overrides` change methods' settings.
 
-    `patience` cuts the rank searches short, as in `select_rank`.
+    `patience` cuts the rank searches short, as in `select_rank`, except for the methods in `whole`.
     """
 
     name: str
     title: str
     axis: str
     cells: tuple[Cell, ...]
-    methods: tuple[str, ...] = (
-        *BOTH_SERIES,
-        *SIX[1:],
-        "gd-plain",
-        "tracenorm-plain",
-        "maxnorm-plain",
-    )
+    shown: tuple[str, ...] = (*BOTH_SERIES, *SIX[1:])
     protocol: str = "choose rank"
     overrides: dict[str, dict[str, Any]] = field(default_factory=_DEMO.copy)
     quick: bool = False
     patience: int | None = None
+    whole: tuple[str, ...] = ()
+    longer: tuple[Longer, ...] = ()
 
     @property
     def heading(self) -> str:
         return self.name.replace("-", " ").capitalize()
 
     @property
-    def shown(self) -> tuple[str, ...]:
-        """The methods without the exact series, which only lend them their times."""
-        return tuple(method for method in self.methods if not method.endswith(PLAIN))
+    def methods(self) -> tuple[str, ...]:
+        """The series that are `shown`, and the exact ones that lend them their times."""
+        return self.shown + tuple(name + PLAIN for name in self.shown if name + PLAIN in METHODS)
+
+    def label(self, method: str) -> str:
+        """A method's name. A series of MMGN is named by its tolerance."""
+        if METHODS[method].function != "mmgn":
+            return METHODS[method].label
+        return f"MMGN at {self.tolerance(method)}"
+
+    def tolerance(self, method: str) -> str:
+        return f"{self.settings(method)['tol']:.0e}".replace("e-0", "e-")
 
     def cell(self, label: str) -> Cell:
         (found,) = (each for each in self.cells if each.label == label)
         return found
 
     def settings(self, method: str) -> dict[str, Any]:
-        return METHODS[method].settings | self.overrides.get(method.removesuffix(PLAIN), {})
+        namesake = self.overrides.get(method.removesuffix(PLAIN), {})
+        return METHODS[method].settings | self.overrides.get(method, namesake)
 
 
 def _vary(design: Design, name: str, values: list[Any], prefix: str = "") -> tuple[Cell, ...]:
@@ -159,6 +181,8 @@ _ALL = (
         "sigma",
         _vary(Design(rho=0.3), "sigma", [10 ** (k / 4) for k in range(-5, 2)]),
         overrides=_DEMO | {"maxnorm": {"chooses_rank": True}},
+        whole=("lbfgs",),  # At the lowest noise it stalls, and its scores have no single peak.
+        longer=(Longer("maxnorm-plain", math.inf),),
     ),
     Experiment(
         "figure-2",
@@ -171,6 +195,7 @@ _ALL = (
         "Non-spiky, rank 5, 80% observed, probit link with sigma 0.18: the dimension",
         "n",
         tuple(Cell(f"n={n}", replace(_RANK_5, m=n, n=n, ranks=(3, 4, 5, 6, 7))) for n in _SIZES),
+        longer=(Longer("tracenorm-plain", 100, ["n=2000"]),),
     ),
     Experiment(
         "figure-4",
@@ -183,7 +208,7 @@ _ALL = (
         "Non-spiky, rank 5, 80% observed, probit link with sigma 0.18: the rank that is fitted",
         "given_rank",
         tuple(Cell(f"given_rank={rank}", _RANK_5, rank) for rank in _RANK_5.ranks),
-        (*BOTH_SERIES, *GENERIC, "tracenorm", "gd-plain", "tracenorm-plain"),
+        (*BOTH_SERIES, *GENERIC, "tracenorm"),
         "hold out",
     ),
     Experiment(
@@ -192,13 +217,14 @@ _ALL = (
         "rho",
         tuple(cell for nu in BANDS for cell in _vary(_spiky(nu), "rho", _FRACTIONS, f"nu={nu} ")),
         overrides=_FIGURE_7_SCRIPT,
+        longer=(Longer("tracenorm-plain", 24), Longer("maxnorm-plain", 24)),
     ),
     Experiment(
         "figure-7",
         "Spiky, rank 1, 80% observed, probit link with sigma 2: the error by true score",
         "nu",
         (Cell("nu=10", _spiky(10)),),
-        (*BOTH_SERIES, *NORMS, "tracenorm-plain", "maxnorm-plain"),
+        (*BOTH_SERIES, *NORMS),
         "by value",
         _FIGURE_7_SCRIPT,
     ),
@@ -207,13 +233,20 @@ _ALL = (
         "MovieLens 1M (GroupLens; Harper and Konstan), logistic link: accuracy on 5% held out",
         "n",
         (Cell("ml-1m", _MOVIELENS),),
-        (*SIX, "gd-plain"),
+        SIX,
         "ratings",
         # The authors' two programs would take many hours a run here, so these searches are ours.
         {
             "tracenorm": _FACTORED | {"tol": 1e-3, "max_iter": 500, "bounds": 10},
             "maxnorm": {"bounds": 10, "steps": 5, "search": "last"},
+            "tracenorm-plain": {"bounds": 10},
+            "maxnorm-plain": {"bounds": 10},
         },
+        whole=SIX,  # Accuracy differs too little between ranks to have a single peak.
+        longer=(
+            *(Longer(method + PLAIN, 5) for method in GENERIC),
+            *(Longer(method + PLAIN, 10) for method in NORMS),
+        ),
     ),
     # The paper's supplement holds the design of these. We did not have it, so this one is ours.
     # Its sigma is 1 because logisticPCA knows no other.
@@ -223,6 +256,7 @@ _ALL = (
         "rho",
         _vary(Design(link="logistic"), "rho", _FRACTIONS[::2]),
         (*BOTH_SERIES, "logistic-pca", "nbmf", "nbmf-skip", "1bittc"),
+        longer=(Longer("nbmf-plain", 24),),
     ),
 )
 EXPERIMENTS = {experiment.name: experiment for experiment in _ALL}
@@ -249,8 +283,7 @@ def _shrunk(experiment: Experiment) -> Experiment:
     for method in experiment.methods:
         settings = experiment.settings(method)
         limits = {"max_iter": 60, "steps": 10, "bounds": 3}
-        own = experiment.overrides.get(method, {})
-        overrides[method] = own | {
+        overrides[method] = settings | {
             k: min(v, settings[k]) for k, v in limits.items() if k in settings
         }
     if len(cells) > 5:

@@ -1,118 +1,113 @@
-"""The verdict on each of the paper's claims, from whatever rows there are."""
+"""The verdict on each of the paper's claims, from whatever rows there are.
 
+The paper does not give MMGN's tolerance, so each claim is tested with both of MMGN's series.
+"""
+
+from collections import Counter
 from dataclasses import replace
-from typing import NamedTuple
 
+from pymmgn.replication.claim import DEPENDS, PROVISIONAL, Claim
 from pymmgn.replication.paper.claims import CLAIMS
-from pymmgn.replication.paper.experiments import BOTH_SERIES, METHODS
+from pymmgn.replication.paper.experiments import BOTH_SERIES, REPLICATES
 from pymmgn.replication.paper.results import Results, span
 from pymmgn.replication.paper.rules import Part, Rule
-from pymmgn.replication.paper.runs import Run
-from pymmgn.replication.verdicts import PROVISIONAL, Claim, verdict
+from pymmgn.replication.verdicts import verdict
 
 NO_CAUSE = "cause not found"
 _MOST_NAMED = 3
 
 
-class Verdicts(NamedTuple):
-    """One claim, judged with MMGN at the published settings and at its defaults."""
-
-    rule: Rule
-    published: Claim
-    defaults: Claim
-
-    @property
-    def differ(self) -> bool:
-        return self.published.verdict != self.defaults.verdict
-
-    def merged(self) -> Claim:
-        """The first claim, whose note ends with the second if their verdicts differ."""
-        if not self.differ:
-            return self.published
-        first, second = self.published, self.defaults
-        other = f"**With MMGN at its defaults: *{second.verdict}*.** {second.ours}."
-        other += "".join(second.note.partition(" Why:")[1:])
-        return replace(first, note=f"{first.note} {other}")
-
-
 def judge(results: Results) -> list[Claim]:
-    return [each.merged() for each in judge_both(results)]
+    series = _each_series(results)
+    return [_judge(rule, series) for rule in CLAIMS[results.experiment.name]]
 
 
-def judge_both(results: Results) -> list[Verdicts]:
-    """Where an experiment has one series of MMGN, the two verdicts are the same."""
-    rules = CLAIMS[results.experiment.name]
-    if BOTH_SERIES[1] not in set(results.rows["method"]):
-        return [Verdicts(rule, claim := judge_rule(rule, results), claim) for rule in rules]
-    defaults = replace(results, mmgn=BOTH_SERIES[1])
-    return [
-        Verdicts(rule, judge_rule(rule, results, defaults), judge_rule(rule, defaults, results))
-        for rule in rules
-    ]
+def judge_rule(rule: Rule, results: Results) -> Claim:
+    return _judge(rule, _each_series(results))
 
 
-def judge_rule(rule: Rule, results: Results, other: Results | None = None) -> Claim:
-    """A claim is "not run" while parts without rows could still change its verdict.
+def _each_series(results: Results) -> dict[str, Results]:
+    """By MMGN's tolerance. Table 1, and a table of release 0.1.1, have only the first."""
+    first, second = BOTH_SERIES
+    series = {results.experiment.tolerance(first): results}
+    if results.rows["method"].str.startswith(second).any():
+        series[results.experiment.tolerance(second)] = replace(results, mmgn=second)
+    return series
 
-    A claim about time is judged in the cells that were timed, if each of its methods has one.
-    `other` holds MMGN's other series, which shows the misses that come from its settings.
-    """
-    parts = list(rule.parts(results))
-    known = [part for part in parts if part.runs]
-    judged = (
-        _without_untimed(parts) if rule.about_time and rule.needed(len(parts) + 1) > 1 else parts
-    )
-    worst, best = (
-        _outcome(rule, [part.holds if part.runs else guess for part in judged])
-        for guess in (False, True)
-    )
-    outcome, notes = best if known and best == worst else "not run", []
-    if outcome != "not run" and _provisional(rule, results, parts):
+
+def _judge(rule: Rule, series: dict[str, Results]) -> Claim:
+    parts = {tol: list(rule.parts(results)) for tol, results in series.items()}
+    outcome = _combined([_outcome(rule, each) for each in parts.values()])
+    every = [part for each in parts.values() for part in each]
+    results, notes = next(iter(series.values())), []
+    if outcome != "not run" and any(_provisional(rule, series[t], parts[t]) for t in series):
         notes.append(PROVISIONAL)
     if results.outdated:
         notes.append("These rows are of an earlier release's solvers, not the authors' programs.")
-    if len(known) < len(parts):
-        lacking = "times of the exact programs" if rule.about_time else "runs"
-        notes.append(f"No {lacking} for {len(parts) - len(known)} of {len(parts)} comparisons.")
-    if known:
-        notes.append(f"Replicates: {span([part.runs for part in known])}.")
-    if rule.about_time and _loaded(results, known):
+    if lacking := max(sum(not part.runs for part in each) for each in parts.values()):
+        what = "times that decide" if rule.about_time else "runs for"
+        notes.append(f"No {what} {lacking} of {len(every) // len(parts)} comparisons.")
+    counts = [part.runs for part in every if part.runs]
+    if counts and not rule.about_time and set(counts) != {REPLICATES}:
+        notes.append(f"Replicates: {span(counts)}.")
+    if rule.about_time and any(_loaded(series[tol], parts[tol]) for tol in series):
         notes.append("Timed on a loaded machine.")
     notes.append(rule.note)
-    if outcome != "reproduced" and (misses := [part for part in known if not part.holds]):
-        if len(parts) > 1:
-            notes.append(f"Misses: {_named(misses)}.")
-        elsewhere = [part.holds for part in rule.parts(other)] if other else [False] * len(parts)
-        pairs = zip(parts, elsewhere, strict=True)
-        notes.append(_causes(rule, [pair for pair in pairs if pair[0].runs and not pair[0].holds]))
-    ours, note = rule.ours(parts) if known else "", " ".join(filter(None, notes))
-    heading = results.experiment.heading
+    if outcome != "reproduced":
+        notes += _misses(rule, parts)
+    note, heading = " ".join(filter(None, notes)), results.experiment.heading
+    ours = _ours(rule, parts)
     return Claim(heading, rule.claim, rule.paper(), ours, rule.tolerance(), outcome, note)
 
 
-def left_out(results: Results) -> list[str]:
-    """A line for each method with cells that have no time, which names them."""
-    experiment, lines = results.experiment, []
-    for method in experiment.shown:
-        cells = enumerate(experiment.cells)
-        absent = [cell.label for k, cell in cells if results.values("seconds", method, k).empty]
-        present = [cell.label for cell in experiment.cells if cell.label not in absent]
-        named = ", ".join(absent)
-        if len(absent) > len(present):
-            named = f"all but {', '.join(present)}" if present else "all"
-        if absent:
-            lines.append(f"{METHODS[method].label}: {named}")
-    return lines
+def _outcome(rule: Rule, parts: list[Part]) -> str:
+    """A claim is "not run" while parts without rows could still change its verdict.
+
+    A claim about time is judged in the cells that were timed, if each of its methods has one,
+    unless a single comparison would prove it.
+    """
+    if not any(part.runs for part in parts):
+        return "not run"
+    if rule.about_time and rule.needed(len(parts) + 1) > 1:
+        timed = {method for part in parts if part.runs for method, _ in part.uses}
+        parts = [part for part in parts if part.runs or not timed >= {use[0] for use in part.uses}]
+
+    def if_the_rest(hold: bool) -> str:
+        holds = [part.holds if part.runs else hold for part in parts]
+        return "reproduced" if sum(holds) >= rule.needed(len(holds)) else verdict(holds)
+
+    return if_the_rest(True) if if_the_rest(True) == if_the_rest(False) else "not run"
 
 
-def _outcome(rule: Rule, holds: list[bool]) -> str:
-    return "reproduced" if sum(holds) >= rule.needed(len(holds)) else verdict(holds)
+def _combined(outcomes: list[str]) -> str:
+    if len(set(outcomes)) == 1:
+        return outcomes[0]
+    if "not run" in outcomes:
+        return "not run"
+    return DEPENDS if "reproduced" in outcomes else "partly"
 
 
-def _without_untimed(parts: list[Part]) -> list[Part]:
-    """Drop the parts without times, except those of a method that has no time at all."""
-    timed = {method for part in parts if part.runs for method, _ in part.uses}
-    return [part for part in parts if part.runs or not timed >= {use[0] for use in part.uses}]
+def _ours(rule: Rule, parts: dict[str, list[Part]]) -> str:
+    texts = {tol: rule.ours(each) for tol, each in parts.items() if any(p.runs for p in each)}
+    if len(texts) == len(parts) and len(set(texts.values())) == 1:
+        return next(iter(texts.values()))
+    return ". ".join(f"At {tol}: {text[0].lower()}{text[1:]}" for tol, text in texts.items())
+
+
+def _misses(rule: Rule, parts: dict[str, list[Part]]) -> list[str]:
+    """Name the parts that miss at every tolerance, and count those that pass at only one."""
+    always, passing_at = [], Counter[str]()
+    for same in zip(*parts.values(), strict=True):
+        passes = [tol for tol, part in zip(parts, same, strict=True) if part.holds]
+        if not all(part.runs for part in same) or len(passes) == len(same):
+            continue
+        passing_at.update(passes)
+        if not passes:
+            always.append(same[0])
+    notes = [f"Passing only with MMGN at {tol}: {count}." for tol, count in passing_at.items()]
+    if always and len(next(iter(parts.values()))) > 1:
+        notes.append(f"Misses: {_named(always)}.")
+    return [*notes, _causes(rule, always)] if always else notes
 
 
 def _loaded(results: Results, parts: list[Part]) -> bool:
@@ -120,23 +115,18 @@ def _loaded(results: Results, parts: list[Part]) -> bool:
 
 
 def _provisional(rule: Rule, results: Results, parts: list[Part]) -> bool:
-    """Whether the plan still owes the claim a run, or a time that is clear of other load."""
-    metric, experiment = "seconds" if rule.about_time else "seed", results.experiment
-    for method, cell in {use for part in parts for use in part.uses}:
-        run = Run(experiment, experiment.cells[cell], results.series(metric, method), 0)
-        owed = int(run.timeable) if rule.about_time else run.minimum
-        if len(results.values(metric, method, cell)) < owed:
-            return True
-    return rule.about_time and _loaded(results, parts)
+    """Whether the claim lacks one of the paper's replicates, or a time that is clear of load."""
+    metric, owed = ("seconds", 1) if rule.about_time else ("seed", REPLICATES)
+    uses = {use for part in parts for use in part.uses}
+    lacking = any(len(results.values(metric, *use)) < owed for use in uses)
+    return lacking or (rule.about_time and _loaded(results, parts))
 
 
-def _causes(rule: Rule, misses: list[tuple[Part, bool]]) -> str:
-    """Each miss comes with whether it passes in MMGN's other series."""
-    counts: dict[str, int] = {}
-    for part, passes in misses:
-        shown = next((cause.text for cause in rule.causes if cause.covers(part)), NO_CAUSE)
-        text = "MMGN's settings, as its other series passes" if passes else shown
-        counts[text] = counts.get(text, 0) + 1
+def _causes(rule: Rule, misses: list[Part]) -> str:
+    counts = Counter(
+        next((cause.text for cause in rule.causes if cause.covers(part)), NO_CAUSE)
+        for part in misses
+    )
     if len(counts) == 1:
         return f"Why: {next(iter(counts))}."
     return f"Why: {'; '.join(f'for {count}, {text}' for text, count in counts.items())}."

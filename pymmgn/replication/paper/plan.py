@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from pymmgn.replication.claim import Claim
 from pymmgn.replication.paper import results
-from pymmgn.replication.paper.experiments import PLAIN, REPLICATES, Cell, Design, Experiment
+from pymmgn.replication.paper.experiments import Cell, Design, Experiment
 from pymmgn.replication.paper.runs import Run, execute
 from pymmgn.replication.runner.plan import Plan
-from pymmgn.replication.verdicts import Claim
 
 COLUMNS: dict[str, Any] = {
     "format_version": int, "experiment": str, "quick": bool, "cell": str, "method": str,
@@ -37,7 +37,7 @@ class PaperPlan(Plan):
         return self.experiment.methods
 
     def replicates(self, cell: Cell, method: str) -> int:
-        return self.minimum(cell, method, None) if method.endswith(PLAIN) else REPLICATES
+        return Run(self.experiment, cell, method, 0).replicates
 
     def minimum(self, cell: Cell, method: str, seconds: float | None) -> int:
         return Run(self.experiment, cell, method, 0).minimum

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from pymmgn.replication.paper.experiments import PLAIN, UNTIMED, Experiment
-from pymmgn.replication.paper.runs import Run
+from pymmgn.replication.paper.runs import STOPPED, Run
 from pymmgn.replication.paper.stopwatch import CLEAR
 
 # A run that failed is not dropped: it counts as the worst possible.
 _WORST = {"relative_error": np.inf, "hellinger": np.inf, "log_likelihood": -np.inf, "accuracy": 0.0}
-_SETUP_AND_SERIES = ["machine", "versions", "cell", "method"]
+_OF_TIME = ("seconds", "loaded", "stopped")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,23 +28,20 @@ class Results:
     def measures(self) -> pd.DataFrame:
         """The rows with their details as columns, `percent` for the accuracy, and `seconds`.
 
-        `seconds` is the CPU time of the `exact` runs of one machine and set of versions: the one
-        that timed the most cells and methods. Where a method has runs in a cell that were clear of
-        other load, only those count. `loaded` is 1 for each of the other times.
+        `seconds` is the CPU time of the runs whose times can be compared. Among those, `loaded` is
+        1 where the machine had other work, and `stopped` is 1 where the time is a lower bound.
         """
         rows = self.rows.reset_index(drop=True)
-        rows.loc[rows["status"] != "ok", list(_WORST)] = list(_WORST.values())
-        usable, clear = exact(rows), timed(rows)
-        if usable.any():
-            setup = rows.groupby(["machine", "versions"], dropna=False).ngroup()
-            usable &= setup == setup[usable][~rows[usable].duplicated(_SETUP_AND_SERIES)].mode()[0]
-            has_clear = (usable & clear).groupby([rows["cell"], rows["method"]]).transform("any")
-            usable &= clear | ~has_clear
+        rows.loc[~rows["status"].isin(["ok", STOPPED]), list(_WORST)] = list(_WORST.values())
+        rows["program"] = [method.removesuffix(PLAIN) for method in rows["method"]]
         details = pd.DataFrame(list(map(_flat, rows["details"])), rows.index)
+        usable = _comparable_times(rows)
         return rows.join(details).assign(
             seconds=rows["cpu_seconds"].where(usable),
-            loaded=(~clear).astype(float).where(usable),
+            loaded=(~timed(rows)).astype(float).where(usable),
+            stopped=(rows["status"] == STOPPED).astype(float).where(usable),
             percent=100 * rows["accuracy"],
+            other_percent=100 * details.get("other_accuracy", np.nan),
         )
 
     @cached_property
@@ -58,15 +55,17 @@ class Results:
             if not Run(self.experiment, cells[cell], method, 0).matches(settings)
         )
 
-    def series(self, metric: str, method: str) -> str:
-        """The series that holds a method's measure: for a time, that of its exact program."""
-        if metric in ("seconds", "loaded") and method + PLAIN in self.experiment.methods:
-            return method + PLAIN
+    def series(self, method: str) -> str:
+        """The series that a method's name stands for."""
         return self.mmgn if method == "mmgn" else method
 
     def values(self, metric: str, method: str, cell: int) -> pd.Series:
-        """A measure by replicate, for a method in the cell at that position."""
-        rows = self._series.get((self.experiment.cells[cell].label, self.series(metric, method)))
+        """A measure by replicate, for a method in the cell at that position.
+
+        A time is that of the method's exact program.
+        """
+        groups = self._times if metric in _OF_TIME else self._errors
+        rows = groups.get((self.experiment.cells[cell].label, self.series(method)))
         if rows is None or metric not in rows:
             return pd.Series(dtype=float)
         return rows[metric].dropna().astype(float)
@@ -85,9 +84,13 @@ class Results:
         return f"{span(counts)} in {len(counts)} of {len(cells)} cells" if counts else "not run"
 
     @cached_property
-    def _series(self) -> dict[tuple, pd.DataFrame]:
-        ordered = self.measures.set_index("replicate").sort_index()
-        return dict(iter(ordered.groupby(["cell", "method"])))
+    def _errors(self) -> dict[tuple, pd.DataFrame]:
+        return _by_replicate(self.measures, "method")
+
+    @cached_property
+    def _times(self) -> dict[tuple, pd.DataFrame]:
+        usable = self.measures.dropna(subset="seconds")
+        return _by_replicate(usable.drop_duplicates(["cell", "program", "replicate"]), "program")
 
 
 def alike(metric: str, series: list[pd.Series]) -> list[pd.Series]:
@@ -98,17 +101,14 @@ def alike(metric: str, series: list[pd.Series]) -> list[pd.Series]:
 
 def exact(rows: pd.DataFrame) -> pd.Series:
     """Which runs did all the work of the authors' program, and so have a time worth comparing."""
-    return ~(rows["method"].isin(UNTIMED) | shortened(rows) | carried(rows))
+    # Tables of release 0.2.0 mark the rows that an earlier solver made.
+    earlier = rows["settings"].astype(str).str.contains('"carried"', na=False)
+    return ~(rows["method"].isin(UNTIMED) | shortened(rows) | earlier)
 
 
 def timed(rows: pd.DataFrame) -> pd.Series:
     """Which runs were exact, and clear of other load."""
     return (rows["other_load"] <= CLEAR) & exact(rows)
-
-
-def carried(rows: pd.DataFrame) -> pd.Series:
-    """Which rows were kept from release 0.1.1, after a check."""
-    return rows["settings"].astype(str).str.contains('"carried"', na=False)
 
 
 def shortened(rows: pd.DataFrame) -> pd.Series:
@@ -120,6 +120,26 @@ def span(values: list, form: str = "") -> str:
     """The range of some numbers, as text."""
     low, high = format(min(values), form), format(max(values), form)
     return low if low == high else f"{low} to {high}"
+
+
+def _comparable_times(rows: pd.DataFrame) -> pd.Series:
+    """The exact runs of one machine and set of versions: the one that timed the most.
+
+    A program that it timed in a cell counts once, or twice if clear of other load. Where there are
+    clear times, the others are left out.
+    """
+    usable, clear = exact(rows), timed(rows)
+    if not usable.any():
+        return usable
+    setup = rows.groupby(["machine", "versions"], dropna=False).ngroup()
+    place = [setup, rows["cell"], rows["program"]]
+    counts = usable.groupby(place).any().astype(int) + clear.groupby(place).any()
+    usable &= setup == counts.groupby(level=0).sum().idxmax()
+    return usable & (clear | ~clear.groupby(place).transform("any"))
+
+
+def _by_replicate(rows: pd.DataFrame, series: str) -> dict[tuple, pd.DataFrame]:
+    return dict(iter(rows.set_index("replicate").sort_index().groupby(["cell", series])))
 
 
 def _flat(details: str | float) -> dict[str, float]:

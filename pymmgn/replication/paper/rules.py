@@ -32,7 +32,10 @@ MEASURES = {
 
 
 class Part(NamedTuple):
-    """`value` rests on `runs` replicates of each method and cell in `uses`; with none it is NaN."""
+    """`value` rests on `runs` replicates of each method and cell in `uses`; with none it is NaN.
+
+    It is `at_least` that if it comes from a run that was stopped.
+    """
 
     name: str
     value: float
@@ -40,6 +43,7 @@ class Part(NamedTuple):
     runs: int
     uses: tuple[tuple[str, int], ...]
     spread: str = ""
+    at_least: bool = False
 
 
 class Cause(NamedTuple):
@@ -85,7 +89,8 @@ class Rule(ABC):
 class Value(Rule):
     """The paper's numbers, one per method or per cell, each within `within` of ours.
 
-    The cells in `fitted` were designed to give those numbers, and so never pass.
+    The cells in `fitted` were designed to give those numbers, and so never pass. Where the paper
+    can be read in two ways, `other` is the measure of the second, and must be as close.
     """
 
     metric: str
@@ -96,22 +101,28 @@ class Value(Rule):
     cells: Cells = None
     absolute: bool = False
     fitted: Sequence[int] = ()
+    other: str | None = None
 
     def parts(self, results: Results) -> Iterator[Part]:
         places = product(self.methods, _positions(results, self.cells))
         for (method, cell), number in zip(places, self.numbers, strict=True):
-            values, name = results.values(self.metric, method, cell), _name(results, cell, method)
+            name = _name(results, cell, method)
             if self.metric == "spikiness":  # It belongs to the draws, not to a method.
                 name = results.experiment.cells[cell].label
-            if len(values) < (_FEWEST_DRAWS if self.metric == "spikiness" else 1):
-                yield Part(name, np.nan, False, 0, ((method, cell),))
-                continue
-            value = float(values.agg(self.statistic))
-            holds = abs(value - number) <= self.within * (1 if self.absolute else number)
-            holds &= cell not in self.fitted
-            ranged = len(values) > 1 and self.statistic != "std"
-            spread = f" ({span(list(values), self._form)})" if ranged else ""
-            yield Part(name, value, holds, len(values), ((method, cell),), spread)
+            use = method, cell
+            yield self._part(name, results.values(self.metric, *use), number, use)
+            if self.other is not None:
+                other = results.values(self.other, *use)
+                yield self._part("its other reading", other, number, use)
+
+    def _part(self, name: str, values: pd.Series, number: float, use: tuple[str, int]) -> Part:
+        if len(values) < (_FEWEST_DRAWS if self.metric == "spikiness" else 1):
+            return Part(name, np.nan, False, 0, (use,))
+        value = float(values.agg(self.statistic))
+        holds = abs(value - number) <= self.within * (1 if self.absolute else number)
+        ranged = len(values) > 1 and self.statistic != "std"
+        spread = f" ({span(list(values), self._form)})" if ranged else ""
+        return Part(name, value, holds and use[1] not in self.fitted, len(values), (use,), spread)
 
     def paper(self) -> str:
         return ", ".join(format(x, ".1f" if self.absolute else self._form) for x in self.numbers)
@@ -131,8 +142,9 @@ class Value(Rule):
 class Ratio(Rule):
     """In `share` of the comparisons, the ratio of two methods' medians lies within `limits`.
 
-    Errors are compared on the replicates that both have. With `against_cell`, each method is
-    compared with itself in that cell.
+    Errors are compared on the replicates that both have, or on those with a `spikiness` in the
+    given range. With `against_cell`, each method is compared with itself in that cell. A stopped
+    run's time is a lower bound, and a comparison that it cannot decide counts as not run.
     """
 
     metrics: Sequence[str]
@@ -142,6 +154,7 @@ class Ratio(Rule):
     share: float = 1
     cells: Cells = None
     against_cell: int | None = None
+    spikiness: tuple[float, float] | None = None
 
     def parts(self, results: Results) -> Iterator[Part]:
         low, high = self.limits
@@ -151,11 +164,19 @@ class Ratio(Rule):
                 continue
             uses = (top, cell), (bottom, cell if self.against_cell is None else self.against_cell)
             a, b = alike(metric, [results.values(metric, *use) for use in uses])
+            if self.spikiness is not None:
+                near = results.values("spikiness", *uses[0]).between(*self.spikiness)
+                a, b = a[near.loc[a.index]], b[near.loc[b.index]]
             count = min(len(a), len(b))
             with np.errstate(all="ignore"):
                 ratio = float(np.divide(a.median(), b.median())) if count else np.nan
             holds = low < ratio <= (high or np.inf)
-            yield Part(_name(results, cell, top, bottom), ratio, holds, count, uses)
+            could_rise, could_fall = (_is_bound(results, metric, use) for use in uses)
+            could_change = could_fall if holds else could_rise
+            if could_change or (high and (could_rise or could_fall)):
+                ratio, holds, count = np.nan, False, 0
+            name = _name(results, cell, top, bottom)
+            yield Part(name, ratio, holds, count, uses, at_least=could_rise)
 
     def needed(self, parts: int) -> int:
         return max(1, ceil(self.share * parts - 1e-9))
@@ -167,9 +188,10 @@ class Ratio(Rule):
         below = (
             _labels(self.below) if self.against_cell is None else "the same in the other setting"
         )
+        draws = ", on draws of spikiness {:g} to {:g}".format(*s) if (s := self.spikiness) else ""
         return (
             f"The {_measures(self.metrics)} of {_labels(self.above)}, over that of {below}: "
-            f"{limits} in {where.get(self.share, f'{self.share:.0%} of comparisons')}"
+            f"{limits} in {where.get(self.share, f'{self.share:.0%} of comparisons')}{draws}"
         )
 
     def ours(self, parts: list[Part]) -> str:
@@ -224,6 +246,39 @@ class Best(Rule):
         return f"Rank {_summary(parts, 'g')}"
 
 
+@dataclass(frozen=True)
+class Only(Rule):
+    """Most runs have the flag `metric` in the `expected` methods and cells, and in no others.
+
+    The cells are Figure 5's, whose ranks count from 1.
+    """
+
+    metric: str
+    methods: Sequence[str]
+    expected: Sequence[tuple[str, int]]
+
+    def parts(self, results: Results) -> Iterator[Part]:
+        for use in product(self.methods, _positions(results, None)):
+            flags = results.values(self.metric, *use)
+            share = float(flags.mean())
+            holds = bool(len(flags)) and (share > 0.5) == (use in self.expected)
+            yield Part(_name(results, use[1], use[0]), share, holds, len(flags), (use,))
+
+    def tolerance(self) -> str:
+        return "In most replicates there, and not in most of any other method and rank"
+
+    def ours(self, parts: list[Part]) -> str:
+        ranks: dict[str, list[str]] = {}
+        for method, cell in (part.uses[0] for part in parts if part.value > 0.5):
+            ranks.setdefault(METHODS[method].label, []).append(str(cell + 1))
+        found = (f"{label} at {_listed(own)}" for label, own in ranks.items())
+        return f"Ranks: {'; '.join(found) or 'none'}"
+
+
+def _is_bound(results: Results, metric: str, use: tuple[str, int]) -> bool:
+    return metric == "seconds" and bool(results.values("stopped", *use).any())
+
+
 def _positions(results: Results, cells: Cells) -> Sequence[int]:
     every = range(len(results.experiment.cells))
     return every if cells is None else every[cells] if isinstance(cells, slice) else cells
@@ -236,13 +291,17 @@ def _name(results: Results, cell: int, *methods: str) -> str:
 
 
 def _curve(results: Results, metric: str, method: str) -> tuple[pd.Series, int, tuple]:
-    """A method's medians along the axis. A curve of times skips the cells that were not timed."""
+    """A method's medians along the axis.
+
+    A curve of times skips the cells that were not timed, and its stopped runs tie as the slowest.
+    """
     uses = tuple((method, cell) for cell in _positions(results, None))
     if metric == "seconds":
         timed = tuple(use for use in uses if len(results.values(metric, *use)))
         uses = timed if len(timed) >= _FEWEST_POINTS else uses
     series = alike(metric, [results.values(metric, *use) for use in uses])
     medians = pd.Series([each.median() if len(each) else np.nan for each in series])
+    medians[[_is_bound(results, metric, use) for use in uses]] = np.inf
     return medians, min(map(len, series)), uses
 
 
@@ -261,4 +320,6 @@ def _measures(metrics: Sequence[str]) -> str:
 def _summary(parts: list[Part], form: str = ".2f") -> str:
     known = [part for part in parts if part.runs]
     values = span([part.value for part in known], form)
+    if max(known, key=lambda part: part.value).at_least:
+        values += " or more"
     return f"{values}; {sum(part.holds for part in known)} of {len(known)} pass"

@@ -1,6 +1,7 @@
 """One run: a method on one replicate of one cell, giving one row."""
 
 import json
+import math
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from functools import cache
@@ -9,19 +10,19 @@ from typing import Any
 import numpy as np
 from scipy.special import logit
 
+from pymmgn.baselines.common import time_limit
 from pymmgn.core.rank import validation_score
 from pymmgn.core.result import FitResult
 from pymmgn.errors import NumericalError
 from pymmgn.kernels.threads import serial_blas, use_threads
 from pymmgn.metrics import hellinger_distance, relative_error, spikiness
-from pymmgn.replication.paper import ratings
+from pymmgn.replication.paper import ratings, warm_search
 from pymmgn.replication.paper.experiments import (
     BOTH_SERIES,
     METHODS,
-    NORMS,
     PLAIN,
     REPLICATES,
-    UNTIMED,
+    TIME_LIMIT,
     VALUE_CUTS,
     Cell,
     Design,
@@ -31,13 +32,17 @@ from pymmgn.replication.paper.instances import Instance, draw
 from pymmgn.replication.paper.solvers import choose_rank, fit_rank, gives_probabilities
 from pymmgn.replication.paper.stopwatch import Stopwatch
 
+#: The status of a run that reached its time limit.
+STOPPED = "stopped"
+
 # Fits to MovieLens take many more iterations, but MaxNorm tries far fewer steps.
 _RATINGS_COST = {"tracenorm": 7.0, "maxnorm": 0.2, "manopt": 4.5}
 # These settings change what a run costs, not what it estimates, so a table may mix their values.
-# "carried" marks a row of release 0.1.1's solver that a check showed to be unaffected.
+# The last is found only in tables of release 0.2.0.
 _SHORTCUTS = ("search", "precision", "patience", "carried")
 _FEWEST = 5
-_LONGEST_TIMED = 600
+# Two timings of one run differ by less than this factor.
+_TIMING_NOISE = 1.15
 
 
 @dataclass(frozen=True)
@@ -64,21 +69,22 @@ class Run:
 
     @property
     def patience(self) -> int | None:
-        own_search = self.experiment.protocol == "ratings" and self.method in NORMS
-        searches = not (self.given_rank or own_search)
-        return self.experiment.patience if searches and not self.method.endswith(PLAIN) else None
+        whole = self.given_rank or self.timeable or self.method in self.experiment.whole
+        return None if whole else self.experiment.patience
 
     @property
     def timeable(self) -> bool:
-        """Whether this is an exact program, in a cell where it should take under ten minutes."""
-        return self.method not in UNTIMED and self.guess_seconds() < _LONGEST_TIMED
+        """Whether this is an exact program, run for its time."""
+        return self.method.endswith(PLAIN)
+
+    @property
+    def replicates(self) -> int:
+        return 1 if self.timeable else REPLICATES
 
     @property
     def minimum(self) -> int:
-        """The replicates that the plan asks of this method in this cell."""
-        if self.method.endswith(PLAIN):
-            return int(self.timeable)
-        return REPLICATES if self.method in BOTH_SERIES else _FEWEST
+        """The replicates that give a first, provisional verdict."""
+        return self.replicates if self.timeable or self.method in BOTH_SERIES else _FEWEST
 
     @property
     def recorded_settings(self) -> dict[str, Any]:
@@ -104,6 +110,18 @@ class Run:
             work = size * design.rho * _RATINGS_COST.get(self.method, 10.0)
         return METHODS[self.method].cost * work * fits
 
+    def seconds_allowed(self, instance: Instance) -> float:
+        """Where a claim needs a ratio to MMGN's time, that time is taken here first."""
+        if not self.timeable:
+            return math.inf
+        for method, ratio, cells in self.experiment.longer:
+            if method == self.method and (cells is None or self.cell.label in cells):
+                load_kernels("mmgn", self.cell.design.link, max(instance.ranks))
+                watch = Stopwatch()
+                _fit(replace(self, method="mmgn" + PLAIN), instance)
+                return max(TIME_LIMIT, _TIMING_NOISE * ratio * watch.cpu_seconds())
+        return TIME_LIMIT
+
 
 def execute(run: Run, only_rank: int | None = None) -> dict[str, Any]:
     """Do the run on one thread. The times leave out compiling, simulating and the shared SVD.
@@ -123,15 +141,19 @@ def execute(run: Run, only_rank: int | None = None) -> dict[str, Any]:
         "settings": _json(run.recorded_settings),
     }
     with use_threads(1), serial_blas, np.errstate(all="ignore"):
-        _compile(run.method, design.link, max(design.ranks))
+        load_kernels(run.method, design.link, max(design.ranks))
         instance = draw(design, run.seed, run.experiment.protocol == "ratings")
         if only_rank is not None:
             instance = replace(instance, ranks=[only_rank])
         if instance.theta is not None:
             row["spikiness"] = spikiness(instance.theta)
+        allowed = run.seconds_allowed(instance)
         watch, fit = Stopwatch(), None
         try:
-            fit, details = _fit(run, instance)
+            with time_limit(allowed):
+                fit, details = _fit(run, instance)
+        except TimeoutError:
+            row["status"] = STOPPED
         except NumericalError as error:  # A result like any other: it is kept, and never retried.
             row["status"] = f"failed: {error}"
         row |= watch.read()
@@ -143,9 +165,12 @@ def execute(run: Run, only_rank: int | None = None) -> dict[str, Any]:
 
 def _fit(run: Run, instance: Instance) -> tuple[FitResult, dict[str, Any]]:
     if run.experiment.protocol == "ratings":
-        return ratings.tune(run.method, run.settings, instance, run.patience)
+        return ratings.tune(run.method, run.settings, instance)
     if run.given_rank is None:
-        choice = choose_rank(run.method, run.settings, instance, patience=run.patience)
+        if run.method == "tracenorm":
+            choice = warm_search.choose_rank(run.settings, instance, run.patience)
+        else:
+            choice = choose_rank(run.method, run.settings, instance, patience=run.patience)
         scores = [round(score, 2) if np.isfinite(score) else None for score in choice.scores]
         return choice.fit, {"validation": scores}
     data = instance.split()[0] if run.experiment.protocol == "hold out" else instance.data
@@ -158,6 +183,8 @@ def _measure(
     link, theta = instance.link, instance.theta
     if instance.test is not None:
         details |= {"train": len(instance.data), "test": len(instance.test)}
+        if other := ratings.other_reading(run.method, run.settings, instance, fit, details):
+            details["other_accuracy"] = ratings.accuracy(instance.test, other.U, other.V)
         accuracy = ratings.accuracy(instance.test, fit.U, fit.V)
         return {"accuracy": accuracy, "details": _json(details)}
     assert theta is not None
@@ -192,7 +219,7 @@ def _json(value: dict[str, Any]) -> str:
 
 
 @cache
-def _compile(method: str, link: str, highest_rank: int) -> None:
+def load_kernels(method: str, link: str, highest_rank: int) -> None:
     """Load the method's kernels, at each width that these ranks need, on a tiny problem."""
     ranks = tuple(rank for rank in (1, 5, 9) if rank <= highest_rank + 1)
     instance = draw.__wrapped__(Design(24, 20, 1, 0.9, link, ranks=ranks), 0)

@@ -71,7 +71,7 @@ def _options(method: str, settings: dict[str, Any], instance: Instance) -> dict[
     }
     if name in ("trace_norm", "max_norm"):
         assert instance.theta is not None
-        options["alpha"] = float(np.abs(instance.theta).max())
+        options.setdefault("alpha", float(np.abs(instance.theta).max()))
     if name == "max_norm":
         options["truth"] = instance.theta
     if name in _OWN_START:

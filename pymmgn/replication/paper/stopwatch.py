@@ -15,12 +15,15 @@ class Stopwatch:
         self._busy = _busy_seconds()
         self._wall, self._cpu = time.perf_counter(), time.thread_time()
 
+    def cpu_seconds(self) -> float:
+        return time.thread_time() - self._cpu
+
     def read(self) -> dict[str, float | None]:
         """`other_load` is the mean number of CPUs that were busy outside this thread.
 
         Linux counts them in ticks of 10 ms. Elsewhere it is unknown, and so no run is clear.
         """
-        wall, cpu = time.perf_counter() - self._wall, time.thread_time() - self._cpu
+        wall, cpu = time.perf_counter() - self._wall, self.cpu_seconds()
         busy, load = _busy_seconds(), None
         if busy is not None and self._busy is not None:
             load = round(max(busy - self._busy - cpu, 0.0) / wall, 2)

@@ -1,30 +1,12 @@
 """An experiment's rows as Markdown tables."""
 
-from collections.abc import Iterable, Sequence
-
 import pandas as pd
 
+from pymmgn.replication.claim import claims_table, markdown
 from pymmgn.replication.paper.claims import FIGURE_7, TABLE_1
 from pymmgn.replication.paper.experiments import METHODS
 from pymmgn.replication.paper.judge import judge
 from pymmgn.replication.paper.results import Results, span
-from pymmgn.replication.verdicts import PROVISIONAL, Claim
-
-
-def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join(
-        "| " + " | ".join(str(cell).replace("|", "\\|") for cell in line) + " |" for line in lines
-    )
-
-
-def claims_table(claims: Iterable[Claim]) -> str:
-    def line(claim: Claim) -> list[str]:
-        outcome = f"*{claim.verdict}*{', provisionally' if claim.provisional else ''}"
-        note = claim.note.removeprefix(PROVISIONAL).strip()
-        return [claim.claim, claim.paper, claim.tolerance, claim.ours, outcome, note]
-
-    return markdown(["Claim", "Paper", "Test", "Ours", "Verdict", "Notes"], map(line, claims))
 
 
 def verdicts(results: Results) -> str:
@@ -38,7 +20,7 @@ def medians(results: Results, metric: str = "relative_error", form: str = ".2e")
         found = results.paired(metric, k)
         entries = (f"{found[m].median():{form}}" if m in found else "not run" for m in methods)
         rows.append([cell.label, span([len(v) for v in found.values()] or [0]), *entries])
-    return markdown(["Cell", "Replicates", *(METHODS[method].label for method in methods)], rows)
+    return markdown(["Cell", "Replicates", *map(results.experiment.label, methods)], rows)
 
 
 def figure_7(results: Results) -> str:
@@ -47,7 +29,7 @@ def figure_7(results: Results) -> str:
     for method, paper in FIGURE_7.items():
         error, distance = (results.values(metric, method, 0) for metric in paper._fields)
         rows.append([
-            METHODS[method].label, len(error),
+            results.experiment.label(method), len(error),
             f"{paper.relative_error:.2e}", _spread(error, ".2e"),
             f"{paper.hellinger:.2e}", _spread(distance, ".2e"),
         ])  # fmt: skip
@@ -62,14 +44,19 @@ def table_1(results: Results) -> str:
         percent, rank, seconds = (
             results.values(metric, method, 0) for metric in ("percent", "rank", "seconds")
         )
-        loaded = ", under load" if results.values("loaded", method, 0).any() else ""
-        timed = _spread(seconds, ".0f") + loaded if len(seconds) else "not timed"
+        timed = _spread(seconds, ".0f") if len(seconds) else "not timed"
+        if results.values("stopped", method, 0).any():
+            timed = f"over {timed}"
+        if results.values("loaded", method, 0).any():
+            timed += ", under load"
+        other = results.values("other_percent", method, 0)
         rows.append([
             METHODS[method].label, len(percent), f"{paper.percent:.1f}", _spread(percent, ".2f"),
-            _spread(rank, "g"), f"{paper.seconds:,}", timed,
+            _spread(other, ".2f") if len(other) else "", _spread(rank, "g"), f"{paper.seconds:,}",
+            timed,
         ])  # fmt: skip
-    header = ["Accuracy (%), paper", "Ours", "Our rank", "Seconds, paper", "CPU seconds, ours"]
-    return markdown(["Method", "Splits", *header], rows)
+    accuracy = ["Accuracy (%), paper", "Ours", "Our other reading", "Our rank"]
+    return markdown(["Method", "Splits", *accuracy, "Seconds, paper", "CPU seconds, ours"], rows)
 
 
 def _spread(values: pd.Series, form: str) -> str:

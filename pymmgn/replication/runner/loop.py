@@ -26,6 +26,7 @@ def run_experiments(
     replicates: int | None = None,
     minimum_only: bool = False,
     timed: bool = False,
+    only: str | None = None,
     workers: int = 1,
     scheduler: str | None = None,
     seconds: float = math.inf,
@@ -35,7 +36,7 @@ def run_experiments(
 
     No run starts after `seconds`. A row depends on its seed alone, so apart from its times it is
     the same in any order, on any number of workers, and after any interruption. Cells whose data
-    are absent are left out.
+    are absent are left out. `only` is "errors" or "times", for the series that give those.
     """
     if replicates is not None:
         checks.whole_number("replicates", replicates)
@@ -51,6 +52,8 @@ def run_experiments(
         files = {p.name: stack.enter_context(table.appending(folder, p)) for p in plans}
         series = [s for p in plans for s in series_of(p, _earlier_rows(folder, p), timed)]
         wanted = [s for s in series if not methods or s.method in methods]
+        if only is not None:
+            wanted = [s for s in wanted if s.plan.timeable(s.cell, s.method) == (only == "times")]
         wanted = [s for s in wanted if scheduler or not s.plan.lacks(s.cell)]
         schedule = Schedule(wanted, replicates, minimum_only)
         pool, slots = stack.enter_context(

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from pymmgn.replication.verdicts import Claim
+from pymmgn.replication.claim import Claim, claims_table
 
 
 class Plan(ABC):
@@ -53,8 +53,12 @@ class Plan(ABC):
     def claims(self, rows: pd.DataFrame) -> list[Claim]:
         """The verdicts that whatever rows there are allow."""
 
+    def report(self, rows: pd.DataFrame) -> str:
+        """What the rows show, in Markdown."""
+        return claims_table(self.claims(rows))
+
     def minimum(self, cell: Any, method: str, seconds: float | None) -> int:
-        """How many runs a verdict needs, given the median CPU time of those done, if any."""
+        """How many runs a first verdict needs, given the median CPU time of those done, if any."""
         return self.replicates(cell, method)
 
     def guess_seconds(self, cell: Any, method: str) -> float:
@@ -74,7 +78,7 @@ class Plan(ABC):
         return cell.label
 
     def timeable(self, cell: Any, method: str) -> bool:
-        """Whether a claim needs this series' time."""
+        """Whether the series is run for its time, and so needs an idle machine."""
         return False
 
     def timed(self, rows: pd.DataFrame) -> pd.Series:

@@ -1,9 +1,7 @@
 """Which run comes next, so that the rows are useful wherever the work stops.
 
-1. One replicate of every cell of the cheap methods.
-2. The rest of the plan's minimum, cheapest first. If timings are wanted, also one more wherever
-   this machine and these versions have no timed run.
-3. Further replicates, always of whichever cell and method has had the least time.
+First comes one replicate of every cell of the cheap methods. Then the replicates go in order, so
+that all methods have the same ones, and the runs that share their data follow each other.
 """
 
 from collections.abc import Iterable, Sequence
@@ -15,9 +13,6 @@ import pandas as pd
 
 from pymmgn.replication.runner.plan import Job, Plan
 from pymmgn.replication.runner.table import provenance
-
-# A run may jump the queue if it reuses the data just simulated, unless it costs this much more.
-_SHARING = 4
 
 
 @dataclass
@@ -50,7 +45,9 @@ class Series:
 
     @property
     def missing(self) -> int:
-        return max(0, self.minimum - len(self.seconds))
+        """How many more runs would complete it."""
+        whole = max(self.plan.replicates(self.cell, self.method), self.minimum)
+        return len(set(range(whole)) - self.seconds.keys())
 
 
 def series_of(plan: Plan, rows: pd.DataFrame, timed: bool = False) -> list[Series]:
@@ -88,16 +85,11 @@ class Schedule:
 
     def start(self) -> Job | None:
         """The next run, which is marked as running, or None if there is none for now."""
-        waiting = [
-            (*self._priority(s, job), s, job)
-            for s in self._series.values()
-            if (job := s.job()).replicate < self._goal(s)
-        ]
+        waiting = [s for s in self._series.values() if s.job().replicate < self._goal(s)]
         if not waiting:
             return None
-        stage, cost = min(entry[:2] for entry in waiting)
-        near = [entry for entry in waiting if entry[0] == stage and entry[1] <= _SHARING * cost]
-        *_, series, job = min(near, key=lambda e: (_data(e[3]) != self._last_data, e[1]))
+        series = min(waiting, key=self._priority)
+        job = series.job()
         series.running.add(job.replicate)
         self._last_data = _data(job)
         return job
@@ -115,13 +107,10 @@ class Schedule:
         most = asked or series.plan.replicates(series.cell, series.method)
         return min(most, series.minimum) if self._minimum_only else most
 
-    @staticmethod
-    def _priority(series: Series, job: Job) -> tuple[int, float]:
-        if job.replicate == 0 and job.plan.is_cheap(job.method):
-            return 1, series.cost
-        if job.replicate < series.minimum:
-            return 2, series.cost
-        return 3, series.cost * job.replicate
+    def _priority(self, series: Series) -> tuple[bool, int, bool, float]:
+        job = series.job()
+        opening = job.replicate == 0 and job.plan.is_cheap(job.method)
+        return not opening, job.replicate, _data(job) != self._last_data, series.cost
 
 
 def _data(job: Job) -> tuple[Any, int]:
@@ -129,7 +118,7 @@ def _data(job: Job) -> tuple[Any, int]:
 
 
 def shortfall(series: Iterable[Series]) -> list[str]:
-    """A line for each experiment and method that is below its minimum."""
+    """A line for each experiment and method that still lacks runs."""
     groups: dict[tuple[str, str], list[Series]] = {}
     for each in series:
         if each.missing:
