@@ -205,7 +205,8 @@ class Fitted:
         """The `answers` with their weights, labelled by position."""
         rows, columns = (index.astype(np.int32, copy=False) for index in self.seen.tocoo().coords)
         weights = self.weights.astype(np.float64) if len(self.weights) else None
-        cells = Observations(rows, columns, self.codes, *map(pd.RangeIndex, self.shape), weights)
+        labels = pd.RangeIndex(len(self.rows)), pd.RangeIndex(len(self.columns))
+        cells = Observations(rows, columns, self.codes, *labels, weights)
         return cells if self.codes.all() else cells.take(self.codes > 0)
 
     @property

@@ -159,9 +159,12 @@ def fit(
             effects[1] = regressions.added() / unit
     lines = lines if found[:_ALONE].any() else lines[:0]
     tables = (x[lines].T if part.turned else x[lines] for x in (levels, slopes, curvatures))
+    levels_kept, slopes_kept, curvatures_kept = map(np.ascontiguousarray, tables)
     return Neighbours(
         found,
-        *map(np.ascontiguousarray, tables),
+        answers=levels_kept,
+        slopes=slopes_kept,
+        curvatures=curvatures_kept,
         lines=part.lines[lines],
         columns=part.columns,
         turned=part.turned,
@@ -256,7 +259,7 @@ def _try_similar(
     folds = np.where(given > 0, rng.integers(_ANSWER_FOLDS, size=given.shape, dtype=np.int8), -1)
     turns = rng.permutation(len(tried) * _ANSWER_FOLDS)
     most = min(
-        _TRIAL_ANSWERS * len(turns) / max(1, np.count_nonzero(given)),
+        _TRIAL_ANSWERS * len(turns) / max(1, int(np.count_nonzero(given))),
         _TRIAL_WORK / max(1, len(lines) * similar.work(given.shape[1])),
     )
     parts = []
