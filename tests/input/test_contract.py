@@ -298,3 +298,43 @@ def test_mmgn_takes_a_matrix_without_the_reader():
         sys.exit(any(name.startswith("pymmgn.io") for name in sys.modules))
     """
     assert subprocess.run([sys.executable, "-Wignore", "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("emptied", ["kid", "toy"])
+def test_a_long_table_with_an_emptied_label_column_is_refused(emptied):
+    table = LONG.set_axis(["kid", "toy", "fun"], axis=1).assign(**{emptied: ""})
+    with pytest.raises(InputError, match="The layout is unclear"):
+        from_text(table.to_csv(index=False))
+
+
+def test_low_counts_stay_with_the_others():
+    means = [0.1, 0.2, 0.5, 0.1, 0.2, 0.9, 3, 5, 8, 12]
+    counts = np.random.default_rng(0).poisson(means, (len(PEOPLE), len(means)))
+    table = pd.DataFrame(counts, PEOPLE, list("abcdefghij"))
+    np.testing.assert_array_equal(dense(from_text(table)), counts)
+
+
+def test_f_and_m_are_no_ratings():
+    table = FIVE.set_axis(list("abcdefgh"), axis=1).assign(who=list("FFM") * 20)
+    np.testing.assert_array_equal(dense(from_text(table)), FIVE)
+
+
+def test_a_weight_is_not_taken_for_half_stars():
+    stars = (SEVEN / 2).set_axis(list("abcdef"), axis=1).iloc[:, :2]
+    stars = stars.where(stars != 1, 1.5)
+    data = from_text(stars.assign(weight=WEIGHTS["w1"] / 3))
+    np.testing.assert_array_equal(dense(data), stars)
+
+
+@pytest.mark.parametrize(
+    ("heading", "numbers", "labels"),
+    [
+        ("age", [67, 24, 54, 31], [1, 2, 3, 4]),
+        ("height", [181, 160, 175, 168], [1, 2, 3, 4]),
+        ("age", [20, 30, 40, 50], [20, 30, 40, 50]),
+        ("school", [67, 24, 54, 31], [67, 24, 54, 31]),
+    ],
+)
+def test_ages_label_the_rows_only_if_they_rise(heading, numbers, labels):
+    table = ITEMS.iloc[:4].set_axis(pd.Index(numbers, name=heading))
+    assert list(from_text(table).row_labels) == labels

@@ -248,6 +248,7 @@ HEAD = "user,item,rating\n"
     [
         ("", "is empty"),
         (HEAD, "only a header"),
+        ("user,item,correct\n", "only a header"),  # The last heading is also a word for yes.
         (HEAD + "a,x,1\nb,x,0\nc,x", "Line 4 has 2 fields where the table has 3"),
         (HEAD + "a,x,1\nLee, Ann,x,0\nc,x,1\n", "Line 3 has 4 fields.*quotes"),
         (HEAD + "1,1,3,5\n1,2,4,5\n2,1,2,0\n", "Line 2 has 4 fields"),

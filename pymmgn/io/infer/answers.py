@@ -105,7 +105,7 @@ def _without_background(c: Columns, free: np.ndarray, best: Group) -> tuple[np.n
     differs = groups.beyond(c, low, high) > (0.5 if best.coding == MEASUREMENTS else 0.2)
     differs |= groups.is_poorer(c, group) | ((c.distinct == 1) & (c.length > 7))
     differs |= c.count(np.isnan(c.number) & c.present & (c.holders(group) == 1)) == c.given
-    differs |= c.is_fine & (2 * (c.fractions[group] > 0).sum() < group.sum())
+    differs |= c.is_fine & (2 * c.is_fine[group].sum() < group.sum())
     differs |= background & (c.levels <= 2) & (best.coding > ONE_TWO)
     group = group | (free & (c.levels == 1) & (c.least >= low) & (c.most <= high) & (c.numeric > 0))
     kept = group & ~(background & outside) & ~((background | outside) & differs)

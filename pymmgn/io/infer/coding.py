@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pymmgn.errors import InputError
-from pymmgn.io.infer.options import Doubt, Options, Unclear, brief, listed, option, shown
+from pymmgn.io.infer.options import Doubt, Options, Unclear, brief, listed, option, plain, shown
 from pymmgn.io.infer.words import GAPS, MISSING_CODES, SIGNS, degree, meaning
 from pymmgn.observations.labels import factorize
 
@@ -196,7 +196,7 @@ def _spelt_numbers(
         return replace(values, tally=tally.groupby(level=0).sum())
     if form != "y":
         return values
-    spelling = {m: _plain(source.words[k]) for k, m in reversed(numbers.items())}
+    spelling = {m: plain(source.words[k]) for k, m in reversed(numbers.items())}
     no, yes = (spelling.get(answer, answer) for answer in values.classes)
     return replace(values, classes=(no, yes))
 
@@ -296,7 +296,7 @@ def _readings_of_words(present: list, strange: list, options: Options) -> list[d
 
 
 def _signed(source: Coded, signs: dict[int, int], form: str) -> Values:
-    spell = _plain if form == "y" else _brief
+    spell = plain if form == "y" else _brief
     table = np.zeros(len(source.words), dtype=np.int8)
     table[list(signs)] = list(signs.values())
     no, yes = ([source.words[k] for k in signs if signs[k] == sign] for sign in (-1, 1))
@@ -307,10 +307,6 @@ def _signed(source: Coded, signs: dict[int, int], form: str) -> Values:
     )
     classes = (spell(no[0]) if no else -1, spell(yes[0]) if yes else 1)
     return Values(table[source.codes], note, classes)
-
-
-def _plain(word: Any) -> Any:
-    return word.item() if isinstance(word, np.generic) else word
 
 
 def _brief(word: Any) -> Any:

@@ -43,7 +43,7 @@ def codings(c: Columns, free: np.ndarray, options: Options) -> np.ndarray:
         LETTERS: letters & shared,
         AGREEMENT: graded,
         WORDS: worded & shared,
-        -1: ~c.has_values,
+        -1: ~c.has_values | (c.numeric == 0),  # The F of F and M looks like an answer.
         ONE_TWO: (c.least >= 1) & (c.most == 2) & (c.fractions == 0),
         COUNTS: _counts(c, free, options),
         SCALE: (c.most - c.least <= _LONGEST_SCALE) & ~c.is_fine,
@@ -133,7 +133,8 @@ def _batteries(c: Columns, columns: np.ndarray) -> list[np.ndarray]:
     for low, high in sorted(ranges, key=lambda ends: (ends[1] - ends[0], ends)):
         inside = narrow & (c.least >= low) & (c.most <= high)
         rest, blocks = columns & ~inside, np.count_nonzero(np.diff(inside[columns])) // 2 + 1
-        if min(inside.sum() / blocks, rest.sum()) >= BATTERY:
+        topped = low != 0 or np.median(c.most[inside]) == high  # Low counts have no common top.
+        if topped and min(inside.sum() / blocks, rest.sum()) >= BATTERY:
             wider = beyond(c, low, high)[rest] >= np.maximum(0.1, 4 / c.given[rest])
             if wider.mean() > 0.8:
                 return [inside, *_batteries(c, rest)]

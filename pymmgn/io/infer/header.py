@@ -82,8 +82,8 @@ class _Candidate:
         self.recurs = (codes[1:] == codes[0]).any(axis=0) & (self.classes != GAP)
         self.known = np.array([headings.part_of(word) is not None for word in self.words[:50]])
 
-    def votes(self) -> tuple[int, int]:
-        """How many cells speak for a header, and how many for a row of data."""
+    def is_words(self) -> bool:
+        """Whether more cells speak for a header than for a row of data."""
         body, classes = self.body, self.classes
         foreign = (classes == TEXT) | ((classes == ANSWER) & (body.answers == 0) & ~body.is_binary)
         foreign |= (classes == NUMBER) & (body.numeric == 0) & ~np.isin(self.numbers, (-1, 0, 1))
@@ -92,11 +92,7 @@ class _Candidate:
             (classes[:50] == TEXT) | (body.answers[:50] == 0)
         )
         data = ~heading & (self.recurs | (body.has_values & (classes != GAP)))
-        return int(heading.sum()), int(data.sum())
-
-    def is_words(self) -> bool:
-        heading, data = self.votes()
-        return heading > data
+        return bool(heading.sum() > data.sum())
 
     def is_title(self) -> bool:
         return bool(self.classes[0] == TEXT and self.body.has_values[0])

@@ -36,11 +36,12 @@ _TOTALS = re.compile(
     r"(grand|row|column)?(totals?|sum|mean|average|avg)(score)?"
     r"|summe|gesamt|mittelwert|durchschnitt|somme|moyenne|promedio"
 )
+_AMOUNTS = "ages?|heights?|weights?|income|duration"
 _BACKGROUND = re.compile(
-    r"\w*(wgt|wght)\w*|wt|weights?|(it)?sex|gender|male|female|ages?|(birth)?year|yr|yob|month"
-    r"|race|ethnicity|edu|educ|education|income|party|region|state|country|district|language"
+    rf"{_AMOUNTS}|\w*(wgt|wght)\w*|wt|(it)?sex|gender|male|female|(birth)?year|yr|yob|month"
+    r"|race|ethnicity|edu|educ|education|party|region|state|country|district|language"
     r"|school|class|grade|group|cohort|wave|(id)?book(let)?|form|version|condition|treat(ment)?"
-    r"|strat(a|um)|psu|cluster|jk(zone|rep)|status|finished|progress|duration|consent|id|score"
+    r"|strat(a|um)|psu|cluster|jk(zone|rep)|status|finished|progress|consent|id|score"
     r"|total|sum|count|lat|latitude|lon|longitude|elev|elevation|altitude|depth|area|effort|ph"
     r"|(comment|remark|note)s?"
 )
@@ -97,6 +98,10 @@ def is_background(heading: Any) -> bool:
     if len(words) > 1 and words[0] in ("n", "num", "number"):
         return True
     return any(map(_BACKGROUND.fullmatch, ["".join(words), *(w for w in words if len(w) > 1)]))
+
+
+def is_amount(heading: Any) -> bool:
+    return re.fullmatch(_AMOUNTS, _plain(heading)) is not None
 
 
 def is_rating(heading: Any) -> bool:

@@ -159,7 +159,7 @@ def command(source: str, options: Options, changes: dict[str, Any]) -> str:
         return spell(changes)
     given = {f.name: x for f in fields(options) if (x := getattr(options, f.name)) is not f.default}
     keywords = [
-        f"{name}={_source_of(value)}"
+        f"{name}={list(map(brief, value)) if isinstance(value, tuple) else brief(value)!r}"
         for name, value in given.items()
         if (name, value) not in (("kind", "auto"), ("duplicates", "error"))
         and name not in ("classes", "allow_one_value")
@@ -167,15 +167,14 @@ def command(source: str, options: Options, changes: dict[str, Any]) -> str:
     return f"pymmgn.read({', '.join([source, *keywords])})"
 
 
-def _source_of(value: Any) -> str:
-    if isinstance(value, tuple):
-        return f"[{', '.join(map(_source_of, value))}]"
-    return repr(brief(value))
+def plain(value: Any) -> Any:
+    """A NumPy scalar as Python's own."""
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def brief(value: Any) -> Any:
     """A value as someone would type it: 9 for NumPy's 9.0."""
-    value = value.item() if isinstance(value, np.generic) else value
+    value = plain(value)
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
@@ -190,8 +189,7 @@ def option(name: str, value: Any = None) -> str:
 
 def shown(value: Any) -> str:
     """A cell or label for a message: short, on one line, and free of control characters."""
-    if isinstance(value, np.generic):
-        value = value.item()
+    value = plain(value)
     if isinstance(value, float):
         return f"{value:.10g}"
     text = repr(value)

@@ -209,7 +209,8 @@ class _Planner:
         once = c.distinct_pairs(a, b) >= (0.8 if c.length > 20 else 0.6)
         if len(rest) == 1:
             return once or c.is_text[b]
-        return once and repeats and (len(values) == 1 or not (self.names or wide.row))
+        labelled_items = wide.row and wide.answers.coding == groups.YES_NO
+        return once and repeats and (len(values) == 1 or not (self.names or labelled_items))
 
     def two_columns(self, among: list[int]) -> Plan:
         if len(among) < 2:

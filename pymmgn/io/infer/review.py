@@ -39,16 +39,6 @@ def _listing(table: Table) -> str:
     return f" (the columns are {column_names(table, range(table.shape[1]), 12)})"
 
 
-def long_or_wide(table: Table, long_first: bool) -> Unclear:
-    return Unclear(
-        "The layout is unclear: this could be a long table (one observation a line) or a wide "
-        f"one (one row of the matrix a line). Give {option('layout', 'long')} or "
-        f"{option('layout', 'wide')}, or name a long table's columns with {option('row')}, "
-        f"{option('column')} and {option('value')}{_listing(table)}.",
-        *({"layout": layout} for layout in (("long", "wide") if long_first else ("wide", "long"))),
-    )
-
-
 def too_narrow(table: Table) -> Unclear:
     return Unclear(
         "A long table needs a column each for row, column and value, and a wide one at least "
@@ -100,7 +90,14 @@ def may_be_long(r: Reading) -> None:
     crossed = any(c.pairs_avoid_repeats(*pair) for pair in combinations(sides[:6], 2))
     few = len(sides) > 1 and count < (5 if crossed else groups.BATTERY)
     if count < 2 or few or _has_labels_among_numbers(r):
-        raise long_or_wide(r.table, long_first=crossed or not r.labelled)
+        likelier_first = ("long", "wide") if crossed or not r.labelled else ("wide", "long")
+        raise Unclear(
+            "The layout is unclear: this could be a long table (one observation a line) or a wide "
+            f"one (one row of the matrix a line). Give {option('layout', 'long')} or "
+            f"{option('layout', 'wide')}, or name a long table's columns with {option('row')}, "
+            f"{option('column')} and {option('value')}{_listing(r.table)}.",
+            *({"layout": layout} for layout in likelier_first),
+        )
 
 
 def _has_labels_among_numbers(r: Reading) -> bool:

@@ -126,10 +126,16 @@ class Columns(Profile):
 
     def spare_labels(self, unused: list[int]) -> int | None:
         """Failing `row_labels`, a column of distinct entries among those that hold no answers."""
-        unused = [j for j in unused if self.texts[j] or not (self.fractions[j] or self.clocks[j])]
+        unused = [j for j in unused if self.texts[j] or not self._is_measured(j)]
         unused = [j for j in unused if self.roles[j] != Role.DERIVED]
         if unique := list(filter(self.is_unique, unused)):
             return min(unique, key=lambda j: self.roles[j] == Role.TIME)
         # Names with a repeat among them are labels still; a party or a region is not.
         named = 0 in unused and self.is_text[0] and 4 * self.distinct[0] > 3 * self.length
         return 0 if named else None
+
+    def _is_measured(self, j: int) -> bool:
+        """A few ages may all differ by chance. They label the rows only if they are in order."""
+        if self.names and headings.is_amount(self.names[j]) and not self.fractions[j]:
+            return bool((np.diff(self.numbers(j)) < 0).any())
+        return bool(self.fractions[j] or self.clocks[j])

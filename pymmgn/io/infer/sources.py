@@ -18,7 +18,7 @@ from pymmgn.io.infer.assembly import Labels, cell_weights, from_cells, numbered
 from pymmgn.io.infer.coding import Values, read_values
 from pymmgn.io.infer.frames import from_array, from_frame
 from pymmgn.io.infer.kinds import as_kind
-from pymmgn.io.infer.options import Options
+from pymmgn.io.infer.options import Options, plain
 from pymmgn.io.infer.remarks import structure_warnings
 from pymmgn.observations.container import Observations
 from pymmgn.observations.labels import encode, split_pairs
@@ -209,7 +209,7 @@ def from_positions(
 
 def signs_like(y: Any, classes: Any, threshold: float | None = None) -> np.ndarray:
     """`y` as int8 signs, 0 for a gap, coded as a fit with these `classes` and `threshold` was."""
-    no, yes = (x.item() if isinstance(x, np.generic) else x for x in classes)
+    no, yes = map(plain, classes)
     fitted = (no, yes) if threshold is None else None
     options = Options(kind="binary", classes=fitted, threshold=threshold)
     values = read_values(_vector(y), options, _pair, "y").array

@@ -109,8 +109,7 @@ class FrameTable:
         cells = _cells(head)
         codes, distinct = factorize(cells.ravel())
         words = distinct.to_numpy()
-        gap = np.array([np.nan if words.dtype.kind in "iuf" else ""], dtype=object)
-        words = np.append(words, gap.astype(float) if words.dtype.kind in "iuf" else gap)
+        words = np.append(words, np.nan if words.dtype.kind in "iuf" else np.array("", object))
         return Coded(np.where(codes < 0, len(distinct), codes).reshape(cells.shape), words)
 
     def values(self, columns: int | Sequence[int]) -> Any:
