@@ -80,7 +80,7 @@ def common_fit(counts: np.ndarray, trust: np.ndarray) -> np.ndarray:
         slope, bend = below - above, below * (1 - below) + above * (1 - above)
         parts = slope, bend, above, above * (1 - above)
         by_level = np.column_stack([np.einsum("jl,jl->l", weighted, part) for part in parts])
-        common = _with_usual_gaps(common.improved(by_level, 1.0), spanned)
+        common = _with_usual_gaps(common.improved(by_level, 1.0), np.asarray(spanned))
         gradient = np.einsum("jl,jl->j", counts, slope) - _SHIFT_PRECISION * shifts[:, 0]
         curvature = np.einsum("jl,jl->j", counts, bend) + _SHIFT_PRECISION
         shifts[:, 0] += np.clip(gradient / curvature, -1, 1)

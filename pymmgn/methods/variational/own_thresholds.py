@@ -84,8 +84,16 @@ class OwnThresholds(Likelihood):
             known = frame.free & (gaps > 2 * _NO_ROOM) & (gaps < _FAR - 1)
             deviations = np.log(np.where(known, gaps / np.diff(common), 1))
         own = frame.thresholds(common, deviations)
-        more = {"frame": frame, "deviations": deviations, "variance": _FIRST_VARIANCE}
-        return cls(ORDINAL, layout.totals, common, own, layout.transposed, **more)
+        return cls(
+            ORDINAL,
+            layout.totals,
+            common,
+            own,
+            layout.transposed,
+            frame=frame,
+            deviations=deviations,
+            variance=_FIRST_VARIANCE,
+        )
 
     @property
     def constant(self) -> float:
