@@ -6,6 +6,7 @@ from benchmarks.harness import machine
 NAMES = (
     *("mmgn", "shapes", "race", "scaling", "commands", "reading", "bounded", "dissertation"),
     *("positive_only", "accuracy", "fields", "item_tables", "coverage", "imputation", "updates"),
+    "questions",
 )
 
 

@@ -16,7 +16,9 @@ from typing import Any
 from pymmgn import __version__
 from pymmgn.cli.messages import plain_messages, say
 
-_COMMANDS = "demo fit predict recommend summary sample update recalibrate plot verify reproduce"
+_COMMANDS = (
+    "demo fit predict recommend ask totals summary sample update recalibrate plot verify reproduce"
+)
 
 
 class _CommandParser(argparse.ArgumentParser):

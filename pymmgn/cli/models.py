@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from pymmgn.cli.input_options import comma_separated
 from pymmgn.cli.messages import say
 
 _FEATURES = ("row_features", "column_features")
@@ -19,6 +20,15 @@ def load_posterior(args: argparse.Namespace, *sources: str | None) -> Any:
     if not hasattr(model := load(args.model), "predict_interval"):
         raise InputError("This command needs a model from --method variational or ordinal.")
     return model
+
+
+def add_row_options(parser: Any, among: str) -> None:
+    """A model, some of its rows, some of its columns, and where to write."""
+    add = parser.add_argument
+    add("model", metavar="MODEL")
+    add("rows", metavar="ROW", nargs="*", help="row labels (default: every row)")
+    add("--among", metavar="COLUMNS", action="extend", type=comma_separated, help=among)
+    add("-o", "--output", metavar="FILE", help="(default: standard output)")
 
 
 def add_feature_options(parser: Any) -> None:

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from pymmgn.cli.input_options import comma_separated
+from pymmgn.cli.models import add_row_options
 
 _LINES_AT_ONCE = 1 << 20
 
@@ -14,19 +14,10 @@ def add_parser(subparsers: Any) -> None:
         help="write the best unseen columns for each row",
         description="Write row, rank, column and probability (or rating, or score) as CSV.",
     )
+    add_row_options(parser, among="choose among these")
     add = parser.add_argument
-    add("model", metavar="MODEL")
-    add("rows", metavar="ROW", nargs="*", help="row labels (default: every row)")
     add("-k", "--top", type=int, default=10, metavar="K", help="columns per row (default: 10)")
-    add(
-        "--among",
-        metavar="COLUMNS",
-        action="extend",
-        type=comma_separated,
-        help="choose among these",
-    )
     add("--include-seen", action="store_true", help="also rank the columns that a row answered")
-    add("-o", "--output", metavar="FILE", help="(default: standard output)")
     parser.set_defaults(run=run)
 
 

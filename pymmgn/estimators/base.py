@@ -222,7 +222,7 @@ class Completion(BaseEstimator):
         if rows is None:
             labels, positions = self.row_labels_, np.arange(len(self.row_labels_))
         else:
-            labels, positions = _one_or_many(self.row_labels_, rows)
+            labels, positions = one_or_many(self.row_labels_, rows)
             _warn_unseen(positions < 0, "rows")
         barred = self._outside(among)
         seen = (
@@ -303,7 +303,7 @@ class Completion(BaseEstimator):
         """The positions of the columns that are not `among` those labels."""
         if among is None:
             return np.empty(0, dtype=np.intp)
-        labels, positions = _one_or_many(self.column_labels_, among)
+        labels, positions = one_or_many(self.column_labels_, among)
         if (unknown := positions < 0).any():
             raise InputError(
                 f"The model lacks {unknown.sum():,} of the {len(labels):,} columns to choose "
@@ -341,7 +341,7 @@ class Completion(BaseEstimator):
         return tags
 
 
-def _one_or_many(fitted: pd.Index, asked: Any) -> tuple[pd.Index, np.ndarray]:
+def one_or_many(fitted: pd.Index, asked: Any) -> tuple[pd.Index, np.ndarray]:
     """The labels asked for, and their positions. A tuple that is a fitted label is one label."""
     one = not pd.api.types.is_list_like(asked) or (
         isinstance(asked, tuple) and locate(fitted, [label_key(asked)])[0] >= 0

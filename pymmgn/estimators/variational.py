@@ -15,6 +15,7 @@ from pymmgn.estimators.folding import (
     with_feature_labels,
     with_features,
 )
+from pymmgn.estimators.questions import Questions
 from pymmgn.estimators.sampling import Sampling
 from pymmgn.estimators.tables import Tables
 from pymmgn.methods.fitted import correction, links
@@ -50,7 +51,7 @@ class CodedFeatures(NamedTuple):
         return cls(numbers @ directions, directions, terms)
 
 
-class VariationalCompletion(Tables, Sampling, FoldingCompletion):
+class VariationalCompletion(Tables, Sampling, Questions, FoldingCompletion):
     """Scores `row offset + column offset + row factors . column factors`, with learned priors."""
 
     _history_name = "approximate log evidence"

@@ -88,6 +88,18 @@ def with_answers(fitted: Fitted, data: Observations, use_pattern: bool = True) -
     return fitted
 
 
+def without_pattern(fitted: Fitted, rows: np.ndarray) -> Fitted:
+    """With those `rows` that have outgrown the fit estimated from their answers alone."""
+    counts = np.bincount(fitted.seen.indices, minlength=len(fitted.rows))
+    later = np.zeros(len(counts), dtype=bool)
+    later[rows[rows >= 0]] = True
+    later &= (counts > 0) & (counts >= _OUTGROWN * fitted.rows.fitted_counts)
+    if not later.any():
+        return fitted
+    known = fitted.observations
+    return _updated(fitted, ROWS, known.take(later[known.rows]), afresh=True, use_pattern=False)
+
+
 def _with_levels(fitted: Fitted, known: Observations, afresh: np.ndarray) -> Fitted:
     """With levels and thresholds for the columns that need new ones, given all `known` answers."""
     levels = fitted.column_levels
