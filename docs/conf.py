@@ -29,10 +29,10 @@ autodoc_typehints = "none"
 numpydoc_show_class_members = False
 
 SECTIONS = {
-    "Tutorials": "notebooks/senate notebooks/item-table",
+    "Tutorials": "notebooks/senate notebooks/item-table notebooks/questions",
     "Filling in a table": "docs/commands docs/python docs/input docs/formats docs/method "
     "docs/accuracy docs/ordered-levels docs/item-tables docs/imputation docs/model-files "
-    "docs/cluster docs/benchmarks",
+    "docs/questions docs/cluster docs/benchmarks",
     "Porting from R": "docs/coming-from-r docs/verification docs/variants r_reference/README",
     "The replication": "docs/replication* docs/reproducing docs/baselines",
     "Related methods": "docs/positive-only docs/bounded docs/binomial docs/clustering",
