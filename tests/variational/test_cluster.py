@@ -65,9 +65,8 @@ def test_words_gaps_weights_and_repeats(client):
     )
     spread = dd.from_pandas(pd.concat([frame, frame[:5]], ignore_index=True), npartitions=3)
     model = pymmgn.OneBitCompletion(3).fit(spread, sample_weight="weight")
-    assert_same(
-        model, pymmgn.OneBitCompletion(3).fit(frame.iloc[:, :2], frame["stars"], frame["weight"])
-    )
+    local = pymmgn.OneBitCompletion(3, use_neighbours=False)  # A cluster has no such correction.
+    assert_same(model, local.fit(frame.iloc[:, :2], frame["stars"], frame["weight"]))
 
 
 def test_a_conflict_across_partitions_is_named(client):
