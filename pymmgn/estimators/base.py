@@ -219,11 +219,8 @@ class Completion(BaseEstimator):
         """
         check_is_fitted(self)
         k = min(checks.whole_number("k", k), len(self.column_labels_))
-        if rows is None:
-            labels, positions = self.row_labels_, np.arange(len(self.row_labels_))
-        else:
-            labels, positions = one_or_many(self.row_labels_, rows)
-            _warn_unseen(positions < 0, "rows")
+        labels, positions = self._rows(rows)
+        _warn_unseen(positions < 0, "rows")
         barred = self._outside(among)
         seen = (
             self._seen_by_row("Pass exclude_seen=False (--include-seen).") if exclude_seen else None
@@ -299,11 +296,17 @@ class Completion(BaseEstimator):
                 yield (block := rows[first : first + size])
                 bar.update(len(block))
 
+    def _rows(self, rows: Any) -> tuple[pd.Index, np.ndarray]:
+        """The labels of the rows asked for, by default all, and their positions."""
+        if rows is None:
+            return self.row_labels_, np.arange(len(self.row_labels_))
+        return _one_or_many(self.row_labels_, rows)
+
     def _outside(self, among: Any) -> np.ndarray:
         """The positions of the columns that are not `among` those labels."""
         if among is None:
             return np.empty(0, dtype=np.intp)
-        labels, positions = one_or_many(self.column_labels_, among)
+        labels, positions = _one_or_many(self.column_labels_, among)
         if (unknown := positions < 0).any():
             raise InputError(
                 f"The model lacks {unknown.sum():,} of the {len(labels):,} columns to choose "
@@ -341,7 +344,7 @@ class Completion(BaseEstimator):
         return tags
 
 
-def one_or_many(fitted: pd.Index, asked: Any) -> tuple[pd.Index, np.ndarray]:
+def _one_or_many(fitted: pd.Index, asked: Any) -> tuple[pd.Index, np.ndarray]:
     """The labels asked for, and their positions. A tuple that is a fitted label is one label."""
     one = not pd.api.types.is_list_like(asked) or (
         isinstance(asked, tuple) and locate(fitted, [label_key(asked)])[0] >= 0

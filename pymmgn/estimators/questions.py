@@ -9,7 +9,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from pymmgn import checks
 from pymmgn.errors import InputError
-from pymmgn.estimators.base import one_or_many
 from pymmgn.estimators.posterior import PosteriorCompletion
 from pymmgn.kernels.threads import serial_blas
 from pymmgn.methods.fitted import folding, rehearsal, totals
@@ -116,11 +115,6 @@ class Questions(PosteriorCompletion):
         table = pd.DataFrame(np.vstack(parts), labels, ["share", "lower", "upper"])
         table.insert(0, "answers", np.concatenate(counts))
         return table
-
-    def _rows(self, rows: Any) -> tuple[pd.Index, np.ndarray]:
-        if rows is None:
-            return self.row_labels_, np.arange(len(self.row_labels_))
-        return one_or_many(self.row_labels_, rows)
 
     def _values(self) -> np.ndarray:
         levels = self._levels()

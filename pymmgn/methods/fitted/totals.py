@@ -16,6 +16,7 @@ from scipy.stats import qmc
 
 from pymmgn.methods.fitted import links, scores
 from pymmgn.methods.fitted.record import Fitted
+from pymmgn.methods.neighbours.residuals import spread
 from pymmgn.methods.variational.gaussians import unpack
 
 # How many points stand for a row's posterior, at least.
@@ -92,13 +93,13 @@ def _outlook(
     loadings = fitted.columns.means[columns].copy()
     loadings[:, 0] = 1
     size = loadings.shape[1]
-    spread, axes = np.linalg.eigh(unpack(fitted.rows.at(rows)[1], size).astype(np.float64))
-    roots = axes * np.sqrt(np.maximum(spread, 0))[:, None, :]
+    variances, axes = np.linalg.eigh(unpack(fitted.rows.at(rows)[1], size).astype(np.float64))
+    roots = axes * np.sqrt(np.maximum(variances, 0))[:, None, :]
     # The longest axes go first, where the points are spread most evenly.
     reach = roots[:, :, ::-1].swapaxes(1, 2).astype(np.float32) @ loadings.T
     # Doubt about a column, unlike doubt about the row, only flattens its link.
     rest = np.maximum(variance - np.sum(reach**2, axis=1), 0)
-    flatten = np.sqrt(1 + rest * (1 if fitted.probit else np.pi / 8)).astype(np.float32)[:, None]
+    flatten = spread(rest, fitted.probit).astype(np.float32)[:, None]
     deviations = _points(size) @ (reach / flatten)
     link, shifted = special.ndtr if fitted.probit else _logistic, values - values[0]
     first, second = np.zeros((2, *deviations.shape), np.float32)

@@ -20,12 +20,12 @@ from pymmgn.errors import ConvergenceWarning
 from pymmgn.kernels.cells import cell_scores
 from pymmgn.metrics import sign_accuracy
 from pymmgn.observations import Observations
+from pymmgn.replication.paper.experiments import METHODS
 from pymmgn.replication.paper.instances import Instance
 from pymmgn.replication.paper.solvers import choose_rank, fit_rank
 
 Tuned = tuple[FitResult, dict[str, Any]]
 
-_AUTHORS_STEPS = 50
 _follow = partial(descend, project_start=False)
 
 
@@ -56,7 +56,7 @@ def other_reading(
     if method == "maxnorm":
         problem = make_problem(instance.data, instance.link, rounded=True)
         start = instance.first(fit.rank + settings["spare"])
-        schedule = schedules(instance.data.shape, _AUTHORS_STEPS)[1]
+        schedule = schedules(instance.data.shape, METHODS["maxnorm"].settings["steps"])[1]
         stop = settings["tol"], settings["max_iter"]
         return cut(_follow(problem, start, chosen["bound"], schedule, *stop), fit.rank)
     return None
