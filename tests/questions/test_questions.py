@@ -185,3 +185,11 @@ def test_the_commands_write_what_the_methods_give(tmp_path, capsys):
         pd.testing.assert_frame_equal(written, expected, check_dtype=False, atol=1e-5)
     assert main(["totals", path, "--interval", "90"]) == 1
     assert "--interval must lie" in capsys.readouterr().err
+
+
+def test_a_row_whose_answers_have_no_weight_is_like_a_new_one():
+    answers = simulated()[:100, :8] > 0
+    pairs = np.argwhere(np.ones(answers.shape))
+    model = OneBitCompletion().fit(pairs, answers.ravel(), sample_weight=pairs[:, 0] > 0)
+    weightless, new = (model.row_totals(rows=row).iloc[0] for row in (0, "new"))
+    np.testing.assert_allclose(weightless, new, atol=1e-5)

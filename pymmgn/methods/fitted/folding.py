@@ -90,10 +90,9 @@ def with_answers(fitted: Fitted, data: Observations, use_pattern: bool = True) -
 
 def without_pattern(fitted: Fitted, rows: np.ndarray) -> Fitted:
     """With those `rows` that have outgrown the fit estimated from their answers alone."""
-    counts = np.bincount(fitted.seen.indices, minlength=len(fitted.rows))
-    later = np.zeros(len(counts), dtype=bool)
-    later[rows[rows >= 0]] = True
-    later &= (counts > 0) & (counts >= _OUTGROWN * fitted.rows.fitted_counts)
+    answered = fitted.answers.indices
+    later = _outgrown(fitted.rows, rows[rows >= 0], answered)
+    later &= np.bincount(answered, minlength=len(later)) > 0
     if not later.any():
         return fitted
     known = fitted.observations
