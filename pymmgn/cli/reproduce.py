@@ -84,7 +84,7 @@ def run(args: argparse.Namespace) -> int:
         added = run_experiments(
             plans,
             args.output,
-            methods=args.methods,
+            methods=_methods(args, plans),
             replicates=1 if args.quick and args.replicates is None else args.replicates,
             minimum_only=args.minimum,
             timed=args.timed,
@@ -116,6 +116,17 @@ def run(args: argparse.Namespace) -> int:
             "Set PYMMGN_DATA to the folder that holds those files, and run the command again."
         )
     return 0
+
+
+def _methods(args: argparse.Namespace, plans: list[Any]) -> list[str] | None:
+    """With --timed, a method that is its own exact program brings the series that times it."""
+    from pymmgn.replication.paper.experiments import PLAIN, UNTIMED
+
+    if not (args.timed and args.methods):
+        return args.methods
+    offered = {method for plan in plans for cell in plan.cells for method in plan.methods(cell)}
+    exact = (method + PLAIN for method in args.methods if method not in UNTIMED)
+    return [*args.methods, *(method for method in exact if method in offered)]
 
 
 def _plans(args: argparse.Namespace) -> list[Any]:

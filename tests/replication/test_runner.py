@@ -221,6 +221,12 @@ def test_errors_and_times_can_be_run_apart(tmp_path):
     assert sorted(table.read(tmp_path, PLAN)["method"]) == sorted(PLAN.experiment.methods)
 
 
+def test_timing_a_method_runs_its_exact_series(tmp_path):
+    command = ["reproduce", "figure-7", "--quick", "--timed", "--methods", "mmgn"]
+    assert main([*command, "-o", str(tmp_path)]) == 0
+    assert sorted(table.read(tmp_path, PLAN)["method"]) == ["mmgn", "mmgn-plain"]
+
+
 def test_the_processor_is_named_with_its_generation():
     info = "processor\t: 0\ncpu family\t: 23\nmodel\t\t: 1\nmodel name\t: Chip\n\n"
     assert table.processor(2 * info) == "Chip (family 23, model 1)"
