@@ -15,7 +15,7 @@ CASES = (
     (1000, 500, 3, 0.035, 0),
     (2000, 20, 2, 0.8, 0),
     (1000, 500, 2, 0.2, -5),
-    (4000, 4000, 10, 0.045, 0),  # Just well enough seen to go without the correction.
+    (4000, 4000, 10, 0.045, 0),  # Just well enough seen to go without the coupling.
 )
 # Rows, columns, the columns in each linked set, and the deviation of what a set shares in a row.
 LINKED = (

@@ -1,4 +1,4 @@
-"""`pymmgn recalibrate`: correct a model of self-selected answers by a random sample."""
+"""`pymmgn recalibrate`: adjust a model of self-selected answers by a random sample."""
 
 import argparse
 from typing import Any

@@ -32,8 +32,8 @@ class OneBitCompletion(BinaryCompletion, VariationalCompletion):
     use_pattern : bool
         Let which cells a row or column has, as well as their answers, inform its prior.
     use_neighbours : bool
-        Correct the probabilities by regressions on the other columns and by similar rows, if that
-        predicts hidden answers better. Sparse tables go without.
+        Try the neighbour correction: regressions on the other columns, and similar rows. It is
+        kept if it predicts hidden answers better. Sparse tables go without.
     tol : float, optional
         Stop when three sweeps gain on average less than this share of the evidence, and dropping
         the weakest factor does not raise it. The default rises from 1e-5 on small data, where

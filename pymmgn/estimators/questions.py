@@ -76,7 +76,7 @@ class Questions(PosteriorCompletion):
 
         Its answers count as they are, and the others are predicted. The interval is for the score
         itself, so it includes the noise of the unseen answers. Its width is checked, and if need be
-        corrected, on fitted rows with most of their answers hidden.
+        adjusted, on fitted rows with most of their answers hidden.
 
         Parameters
         ----------

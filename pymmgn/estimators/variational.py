@@ -130,7 +130,7 @@ class VariationalCompletion(Tables, Sampling, Questions, FoldingCompletion):
         with progress_bar(self.verbose, "Fitting", " sweeps") as bar:
 
             def on_sweep(state: State) -> None:
-                bar.set_postfix(rank=state.rank, bound=f"{state.bound:.0f}", refresh=False)
+                bar.set_postfix(rank=state.rank, evidence=f"{state.evidence:.0f}", refresh=False)
                 bar.update()
 
             settings = Settings(
@@ -148,8 +148,8 @@ class VariationalCompletion(Tables, Sampling, Questions, FoldingCompletion):
         self._keep(fitted, result)
         if not result.converged:
             warnings.warn(
-                f"{type(self).__name__} stopped at its limit of {max_iter} sweeps while the bound "
-                "was still rising. Raise max_iter or tol.",
+                f"{type(self).__name__} stopped at its limit of {max_iter} sweeps while the "
+                "evidence was still rising. Raise max_iter or tol.",
                 ConvergenceWarning,
                 stacklevel=5,
             )

@@ -49,7 +49,7 @@ def test_version_2_keeps_its_corrections_features_and_groups(name, form, tmp_pat
             np.testing.assert_array_equal(getattr(model, key), array)
     model.save(tmp_path / "model")
     for same in (model, pymmgn.load(tmp_path / "model"), pickle.loads(pickle.dumps(model))):
-        # The correction for neighbours is summed in single precision.
+        # The neighbour correction is summed in single precision.
         np.testing.assert_allclose(same.estimate(expected["pairs"]), expected["estimate"], 1e-5)
         ends = same.predict_interval(expected["pairs"], 0.8)
         np.testing.assert_allclose(ends, expected["interval"], 1e-5)

@@ -15,8 +15,8 @@ Y = pymmgn.simulate_non_spiky(600, 500, 2, 0.8, "probit", 0.3, seed=0).Y
 def fit_both(_=None):
     with pymmgn.use_threads(2):
         core = pymmgn.mmgn(Y, 2, "probit", 0.3, tol=1e-2)
-        bound = pymmgn.OneBitCompletion(2, tol=1e-2).fit(Y).history_[-1]
-        return core.objective[-1], core.U.tolist(), bound
+        evidence = pymmgn.OneBitCompletion(2, tol=1e-2).fit(Y).history_[-1]
+        return core.objective[-1], core.U.tolist(), evidence
 
 
 def blas_threads():

@@ -1,4 +1,4 @@
-"""The correction for neighbours, on top of a low-rank fit."""
+"""The neighbour correction, on top of a low-rank fit."""
 
 import copy
 from dataclasses import replace

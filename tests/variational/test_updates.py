@@ -122,7 +122,7 @@ def test_a_warm_start_finds_more_factors_than_it_has_to_spare():
     assert model.set_params(max_rank="auto").fit(table).rank_ == 6
 
 
-def test_a_warm_start_keeps_the_variance_correction(monkeypatch):
+def test_a_warm_start_keeps_the_coupling(monkeypatch):
     monkeypatch.setattr(fit, "_size", lambda *_: "well seen")
     monkeypatch.setitem(fit._FIRST_RANKS, "well seen", (2, 2))
     rng = np.random.default_rng(0)

@@ -1,4 +1,4 @@
-"""Giving a record its correction for neighbours."""
+"""Giving a record its neighbour correction."""
 
 from dataclasses import replace
 

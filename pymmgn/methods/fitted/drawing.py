@@ -57,7 +57,7 @@ class Imputer:
     def _from_factors(
         self, rows: np.ndarray, columns: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, Draft]:
-        """The rows' levels given the drawn `columns`, and a draft without any correction."""
+        """The rows' levels given the drawn `columns`, and a draft from the factors alone."""
         fitted, every = self.fitted, np.arange(len(columns))
         mean, variance = scores.uncorrected_moments(fitted, rows)
         centre, whole = fitted.posterior.at_rows(rows)

@@ -74,7 +74,8 @@ def hidden_shares(fitted: Fitted) -> np.ndarray:
     """For each column, the share of an answer's noise that is really part of its true score.
 
     A column is taken to share one effect with its partners, as large as its strongest link needs.
-    Their answers reveal some of it, which the correction has put in the mean. The rest is hidden.
+    Their answers reveal some of it, which the neighbour correction has put in the mean. The rest
+    is hidden.
     Links are judged by empirical Bayes: the largest of many is partly luck, and in a short table a
     column may well have one that does not stand out.
     """

@@ -44,7 +44,7 @@ def uncorrected_moments(
 def corrected(
     fitted: Fitted, rows: np.ndarray, columns: np.ndarray, mean: np.ndarray, variance: np.ndarray
 ) -> np.ndarray:
-    """The mean score, with the correction for neighbours and the shift. The arrays broadcast."""
+    """The mean score, with the neighbour correction and the shift. The arrays broadcast."""
     if len(fitted.neighbours.weights):
         mean = neighbours.corrected(
             fitted.neighbours, fitted.answers, rows, columns, mean, variance, fitted.probit

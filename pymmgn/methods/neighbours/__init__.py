@@ -1,4 +1,4 @@
-"""A correction to a low-rank model, from similar rows and from columns that move together.
+"""The neighbour correction: what similar rows and related columns add to a low-rank model.
 
 A few factors cannot hold every local pattern: two roll calls on one nominee, two questions on one
 passage, compounds that were sent to the same assays. So a cell's score is moved by a regression on

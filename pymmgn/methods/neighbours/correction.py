@@ -82,7 +82,7 @@ class Neighbours(NamedTuple):
             and _are_positions(self.lines, long)
             and _are_positions(self.columns, short)
         ):
-            raise ValueError("the correction for neighbours does not fit the table")
+            raise ValueError("the neighbour correction does not fit the table")
 
     def turn(self, table: np.ndarray) -> np.ndarray:
         """From the user's table to one whose rows are the longer side, or back."""

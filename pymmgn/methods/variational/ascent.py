@@ -1,6 +1,6 @@
-"""Raise the bound until it stops rising, dropping the factors that do not pay their way.
+"""Raise the evidence until it stops rising, dropping the factors that do not pay their way.
 
-Every move is a proposal that one sweep judges. It is kept only if the bound does not fall.
+Every move is a proposal that one sweep judges. It is kept only if the evidence does not fall.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,7 @@ _GRACE = 9
 # is growing; above the third, never.
 _DEAD, _DYING, _SURE = 1e-4, 0.005, 0.75
 _LEAST_CAUTION = 1e-3
-# On separable data the bound creeps towards zero for ever, so gains are measured against no less.
+# On separable data the evidence creeps towards zero for ever, so its size counts as at least this.
 _LEAST_SIZE = 1000
 
 
@@ -30,10 +30,10 @@ def factor_strengths(state: State) -> np.ndarray:
 
 
 class Ascent:
-    """`history` holds the bound of each accepted state."""
+    """`history` holds the evidence of each accepted state."""
 
     def __init__(self, model: Model, state: State, on_sweep: Callable[[State], None]) -> None:
-        self.model, self.state, self.history = model, state, [state.bound]
+        self.model, self.state, self.history = model, state, [state.evidence]
         self._on_sweep = on_sweep
         self._earlier_prior: Prior | None = None  # Only while it is in the same axes.
         self._strengths = np.zeros(state.rank)
@@ -43,7 +43,7 @@ class Ascent:
         """Return whether it converged.
 
         That is when the last three sweeps gained on average under `tol` times the size of the
-        bound, or no step gains at all, and dropping the weakest factor does not help.
+        evidence, or no step gains at all, and dropping the weakest factor does not help.
         """
         while len(self.history) < max_iter:
             before, now = self._strengths[: self.state.rank], factor_strengths(self.state)
@@ -51,7 +51,7 @@ class Ascent:
             alive |= (now > _DEAD) & (len(self.history) < _GRACE)
             stuck = not self._advance(int(np.flatnonzero(alive).max(initial=-1)) + 1)
             gains = np.diff(self.history[-_WINDOW - 1 :])
-            size = max(-self.state.bound, _LEAST_SIZE)
+            size = max(-self.state.evidence, _LEAST_SIZE)
             slow = len(gains) == _WINDOW and gains.mean() <= tol * size
             if (stuck or slow) and not self._drop_weakest(max_iter):
                 return True
@@ -99,10 +99,10 @@ class Ascent:
             self._stepper.follow(*change)
         likelihood = state.likelihood.improved(state.by_level, caution)
         trial = self.model.sweep(rows, row_prior, columns, likelihood)
-        accepted = trial.bound >= state.bound
+        accepted = trial.evidence >= state.evidence
         if accepted:
             self.state, self._earlier_prior = trial, None if changes else state.row_prior
-            self.history.append(trial.bound)
+            self.history.append(trial.evidence)
         else:
             self._stepper.stop()
         self._on_sweep(self.state)

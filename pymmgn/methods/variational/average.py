@@ -2,7 +2,7 @@
 
 A logistic variable is normal with a random deviation `2 K`, where `K` has Kolmogorov's
 distribution (Andrews and Mallows, 1974). So the logistic function averages to the mean over `K` of
-`Phi(mean / sqrt(variance + 4 K^2))`. That is tabulated once, as a correction to MacKay's formula.
+`Phi(mean / sqrt(variance + 4 K^2))`. That is tabulated once, as a refinement of MacKay's formula.
 """
 
 from functools import cache
@@ -26,7 +26,7 @@ def predictive_score(family: int, mean: np.ndarray, variance: np.ndarray) -> np.
     size = np.abs(variance, dtype=np.float64, order="C")
     out = np.asarray(rough_score(family, mean, size), dtype=np.float64, order="C")
     if family != PROBIT:
-        _correct(out.reshape(-1), size.reshape(-1), _table())
+        _refine(out.reshape(-1), size.reshape(-1), _table())
     return np.subtract(2 * mean, out, out=out, where=variance < 0)
 
 
@@ -55,7 +55,7 @@ def _table() -> np.ndarray:
 
 
 @bare_kernel
-def _correct(scores: np.ndarray, variance: np.ndarray, table: np.ndarray) -> None:
+def _refine(scores: np.ndarray, variance: np.ndarray, table: np.ndarray) -> None:
     for p in range(len(scores)):
         x = abs(scores[p]) / _STEP
         y = variance[p] / (variance[p] + _HALFWAY) * (_SHARES - 1)

@@ -1,4 +1,4 @@
-"""Changes of coordinates that leave every score, and so the bound, as it is; and tidying them."""
+"""Changes of coordinates that keep every score, and so the evidence; and tidying them."""
 
 import numpy as np
 
@@ -37,7 +37,7 @@ def tidied(priors: tuple[Prior, Prior], rank: int, visible: float) -> list[Affin
     """`principal_change`, keeping the offset and the `rank` strongest factors; None if needless.
 
     A factor with the variance `visible` would show in the means. One that has far more, yet does
-    not show, is stuck, for nothing in the bound shrinks it. It is scaled down to that variance.
+    not show, is stuck, for nothing in the evidence shrinks it. It is scaled down to that variance.
     """
     changes = principal_change(*priors)
     found, (matrix, shift) = strengths(priors, changes), changes[1]

@@ -1,7 +1,7 @@
 """The columns' half of a sweep: a Newton step each, damped where it oscillates, with momentum.
 
 A row can test its own step at once, because its observations are at hand. A column's are spread
-over all blocks, so its step is only judged by the next sweep's bound.
+over all blocks, so its step is only judged by the next sweep's evidence.
 """
 
 import numpy as np

@@ -2,7 +2,7 @@
 
 For each answer these kernels give the expectation; its derivative `g` in the mean; and `w`, minus
 twice its derivative in the variance. Both are exact derivatives of the quadrature sum, so a step
-built from them goes uphill on the very objective that is reported.
+built from them goes uphill on the very evidence that is reported.
 
 The score's variance has a part `a` from the row and a part `b` from the column. Given the answer
 their errors have a negative correlation `-rho`, which leaves the variance `a + b - 2 rho sqrt(a b)`

@@ -30,8 +30,8 @@ from pymmgn.methods.variational.state import FACTOR_COST, Model, State
 # sweep matters, so they are fewer.
 _FIRST_RANKS = {"small": (14, 22), "large": (11, 20), "well seen": (12, 22)}
 _LARGE = 500_000
-# What the correction removes falls as the answers a row times the answers a column. From this
-# product up, large data do without it, unless they need more factors than the first rank.
+# The error that the coupling removes falls as the answers a row times the answers a column.
+# From this product up, large data do without it, unless they need more than the first rank.
 _WELL_SEEN = 30_000
 _LARGEST_AUTOMATIC_RANK = 126
 # If even the weakest factor is this strong after so many sweeps, start again with twice as many.
@@ -47,7 +47,7 @@ _FEATURE_COUNTS, _MOST_TO_SEARCH = (4, 16, 64), 200_000
 class Start(NamedTuple):
     """A warm start: the means and packed covariances of the layout's rows and columns.
 
-    `coupled` says whether the earlier fit had the correction to the mean field.
+    `coupled` says whether the earlier fit had the coupling.
     """
 
     rows: tuple[np.ndarray, np.ndarray]
@@ -103,7 +103,7 @@ def fit(layout: Layout, settings: Settings, given: list[np.ndarray], start: Star
     """`given` holds the centred features of the user's non-empty rows, and of the columns.
 
     A prior pays for every feature, so many weak ones can hide a strong one. Where fits are cheap,
-    the bound therefore chooses how many of the first to use, and whether to use the pattern too.
+    the evidence therefore chooses how many of the first to use, and whether to use the pattern too.
     """
     most = max(side.shape[1] for side in given)
     if not most or start is not None or layout.blocks.row_counts.sum() > _MOST_TO_SEARCH:
@@ -204,9 +204,9 @@ def _warm_start(
 
 
 def _ascent(model: Model, state: State, settings: Settings) -> Ascent:
-    if not np.isfinite(state.bound):
+    if not np.isfinite(state.evidence):
         raise NumericalError(
-            "The bound is not finite at the start. Check the scale of the weights."
+            "The evidence is not finite at the start. Check the scale of the weights."
         )
     settings.on_sweep(state)
     return Ascent(model, state, settings.on_sweep)

@@ -8,7 +8,7 @@ covariance. A score's mean, and each side's share of its variance, are dot produ
 All that a Newton step needs, its *statistics*, is a weighted sum of the neighbours' profiles, with
 their total curvature in the place of the offset.
 
-Without the correction (`coupled` is false) only the whole variance matters. The second part is then
+Without the coupling (`coupled` is false) only the whole variance matters. The second part is then
 the second moment of `(z, offset)`, which gives a score's mean square, and there is no third.
 """
 

@@ -36,7 +36,7 @@ class Moments(NamedTuple):
 class Prior:
     """The prior, and a summary of the posterior that it was fitted to.
 
-    `divergence` is the side's KL term of the bound. `centre` and `spread` are the mean and
+    `divergence` is the side's KL term of the evidence. `centre` and `spread` are the mean and
     covariance of the posterior means, and `uncertainty` is the mean posterior covariance.
     """
 
@@ -71,7 +71,7 @@ class PriorFamily:
         self._whiten = axes[:, used] / np.sqrt(variances[used] * self.count)
 
     def best(self, moments: Moments) -> Prior:
-        """The prior that maximises the bound, in closed form."""
+        """The prior that maximises the evidence, in closed form."""
         count, used, size = self.count, self._whiten.shape[1], len(moments.mean_squares)
         centre = moments.feature_means[0] / count
         spread = moments.mean_squares / count - np.outer(centre, centre)

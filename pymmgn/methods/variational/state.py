@@ -31,7 +31,7 @@ class Rows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """Both posteriors, their best priors, and the bound there.
+    """Both posteriors, their best priors, and the evidence there.
 
     `rows` holds a handle to each block's `Rows`. `statistics` and `by_level` are what the columns
     and the thresholds need for their next step.
@@ -44,7 +44,7 @@ class State:
     column_prior: Prior
     statistics: np.ndarray
     by_level: np.ndarray
-    bound: float
+    evidence: float
     coupled: bool
 
     @property
@@ -71,7 +71,9 @@ class State:
 class Model:
     """The data and their features: all that stays fixed during an ascent.
 
-    Unless `coupled`, the bound is the plain mean-field one, whose sweeps take less time.
+    The fit maximises *the evidence*: an approximation to the log marginal likelihood, which need
+    not lie below it. *The coupling* is the part of it that ties a row's error to its column's.
+    Unless `coupled`, the two are independent (the plain mean field), and sweeps take less time.
     """
 
     def __init__(self, blocks: Blocks, features: Features, coupled: bool = True) -> None:
@@ -100,9 +102,11 @@ class Model:
         rows, sums = self.blocks.map(_sweep, rows, row_prior, table, likelihood, self.coupled)
         expected, statistics, by_level, *moments = sums
         priors = self._row_family.best(Moments(*moments)), self.column_prior(columns)
-        bound = float(expected) + likelihood.constant - sum(prior.divergence for prior in priors)
-        bound -= FACTOR_COST * (columns.size - 1)
-        return State(rows, columns, likelihood, *priors, statistics, by_level, bound, self.coupled)
+        evidence = float(expected) + likelihood.constant - sum(prior.divergence for prior in priors)
+        evidence -= FACTOR_COST * (columns.size - 1)
+        return State(
+            rows, columns, likelihood, *priors, statistics, by_level, evidence, self.coupled
+        )
 
     def nested_likelihoods(
         self, rows: Sequence[Any], columns: Gaussians, likelihood: Likelihood

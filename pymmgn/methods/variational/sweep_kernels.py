@@ -115,7 +115,7 @@ def sweep(
 
     `precisions` holds the prior's for each row, or one for all.
 
-    A row takes a Newton step, halved until its own share of the bound does not fall. Returns the
+    A row takes a Newton step, halved until its own share of the evidence does not fall. Returns the
     expected log-likelihood at the new rows, and adds the columns' `statistics` there, unless that
     array is empty. For ordinal data, `by_level` is laid out like `cuts`, and sums `G`, `W`,
     `G_UPPER` and `W_UPPER`.

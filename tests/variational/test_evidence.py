@@ -1,4 +1,4 @@
-"""The kernels and the bound against dense formulas, optimisers and Monte Carlo."""
+"""The kernels and the evidence against dense formulas, optimisers and Monte Carlo."""
 
 import numba
 import numpy as np
@@ -64,7 +64,7 @@ def divergence(means, covs):
     return (len(means) * np.linalg.slogdet(prior)[1] - np.linalg.slogdet(covs)[1].sum()) / 2
 
 
-def dense_bound(likelihood, y, weights, rows, columns, coupled=True):
+def dense_evidence(likelihood, y, weights, rows, columns, coupled=True):
     (u, S), (v, T) = rows, columns
     x = np.column_stack([u[:, 0], np.ones(len(u)), u[:, 1:]])
     z = np.column_stack([np.ones(len(v)), v])
@@ -120,38 +120,38 @@ def test_the_quadrature_kernel_and_its_derivatives(family):
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("rank", [0, 2, 15])
 @pytest.mark.parametrize("coupled", [True, False])
-def test_plain_sweeps_raise_the_dense_bound_with_no_safeguard(family, rank, coupled):
+def test_plain_sweeps_raise_the_dense_evidence_with_no_safeguard(family, rank, coupled):
     y, weights, ascent = prepared(family, rank, coupled=coupled)
-    model, state, bounds = ascent.model, ascent.state, []
+    model, state, history = ascent.model, ascent.state, []
     stepper = ColumnStepper(model.features.columns)
     for _ in range(8):
-        bounds.append(dense_bound(state.likelihood, y, weights, *sides(state), coupled))
+        history.append(dense_evidence(state.likelihood, y, weights, *sides(state), coupled))
         # Until the fit settles, its correlations lag behind the best, so its value is a bit lower.
-        assert -2e-6 < state.bound / bounds[-1] - 1 < (1e-3 if coupled else 2e-6)
+        assert -2e-6 < state.evidence / history[-1] - 1 < (1e-3 if coupled else 2e-6)
         stepper.stop()
         likelihood = state.likelihood.improved(state.by_level, 1.0)
         state = model.sweep(state.rows, state.row_prior, stepper.step(state, 1.0), likelihood)
-    assert (np.diff(bounds) > -2e-6 * abs(bounds[-1])).all()
-    assert bounds[-1] > bounds[0]
+    assert (np.diff(history) > -2e-6 * abs(history[-1])).all()
+    assert history[-1] > history[0]
 
 
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("coupled", [True, False])
-def test_the_fit_is_a_maximum_of_the_dense_bound(family, coupled):
+def test_the_fit_is_a_maximum_of_the_dense_evidence(family, coupled):
     y, weights, ascent = prepared(family, coupled=coupled)
     ascent.run(1e-9, 400)
     likelihood, ((u, S), (v, T)) = ascent.state.likelihood, sides(ascent.state)
     best, rng = (
-        dense_bound(likelihood, y, weights, (u, S), (v, T), coupled),
+        dense_evidence(likelihood, y, weights, (u, S), (v, T), coupled),
         np.random.default_rng(0),
     )
-    assert ascent.state.bound == pytest.approx(best, rel=2e-6)  # Single precision.
+    assert ascent.state.evidence == pytest.approx(best, rel=2e-6)  # Single precision.
     for _ in range(6):
         du, dv, dc = (rng.normal(0, 0.01, a.shape) for a in (u, v, likelihood.thresholds))
         for sign in (-1, 1):
             moved = Likelihood(family, likelihood.totals, likelihood.thresholds + sign * dc)
             rows, columns = (u + sign * du, S * (1 + sign * 0.02)), (v + sign * dv, T)
-            assert dense_bound(moved, y, weights, rows, columns, coupled) < best
+            assert dense_evidence(moved, y, weights, rows, columns, coupled) < best
 
 
 def test_a_change_of_axes_keeps_every_score():
@@ -162,9 +162,9 @@ def test_a_change_of_axes_keeps_every_score():
     turned = type(state)(
         **vars(state) | {"rows": rows, "columns": state.columns.mapped(*column_change)}
     )
-    after = dense_bound(state.likelihood, y, weights, *sides(turned))
+    after = dense_evidence(state.likelihood, y, weights, *sides(turned))
     assert after == pytest.approx(
-        dense_bound(state.likelihood, y, weights, *sides(state)), rel=2e-6
+        dense_evidence(state.likelihood, y, weights, *sides(state)), rel=2e-6
     )
 
 
@@ -202,9 +202,9 @@ def test_predictive_probabilities_average_over_the_score(family, error):
 
 
 @pytest.mark.parametrize(
-    ("side", "rank", "corrected"), [(180, 2, False), (180, 14, True), (900, 2, True)]
+    ("side", "rank", "coupled"), [(180, 2, False), (180, 14, True), (900, 2, True)]
 )
-def test_only_large_well_seen_tables_of_low_rank_go_uncorrected(monkeypatch, side, rank, corrected):
+def test_only_large_well_seen_tables_of_low_rank_go_uncoupled(monkeypatch, side, rank, coupled):
     monkeypatch.setattr("pymmgn.methods.variational.fit._LARGE", 10_000)
     rng = np.random.default_rng(0)
     score = rng.normal(size=(side, rank)) @ rng.normal(size=(rank, side))
@@ -212,4 +212,4 @@ def test_only_large_well_seen_tables_of_low_rank_go_uncorrected(monkeypatch, sid
         rng.random(score.shape) < (180 / side) ** 2
     )
     model = OneBitCompletion(use_neighbours=False).fit(Y)
-    assert (model.rank_, model.absorbed_variance_ > 0) == (rank, corrected)
+    assert (model.rank_, model.absorbed_variance_ > 0) == (rank, coupled)
