@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 
 from pymmgn import checks
+from pymmgn.replication import claim as _claim
 from pymmgn.replication.claim import Claim
 from pymmgn.replication.runner import table
 
 RESULTS = Path(__file__).parent / "results"
+# Programs written for release 0.2.0 import these two from here.
+VERDICTS, PROVISIONAL = tuple(_claim.VERDICTS), _claim.PROVISIONAL
 NO_CAUSE = "Cause not found."
 # The experiments besides the MMGN paper's. Each is the `STUDY` of a module in this package.
 OTHER_PAPERS = ("binomial", "bounded", "clustering", "positive-only")

@@ -1,7 +1,8 @@
-"""What programs and files made with release 0.1.1 rely on. Never rewrite `released/`.
+"""What programs and files made with releases 0.1.1 and 0.2.0 rely on. Never rewrite `released/`.
 
-`names.json` lists each name that its docs and notebooks showed, with the parameters in order:
-"*" marks one that is keyword-only and "=" one with a default. Its model files are tested in
+`names.json` lists each name that the docs and notebooks of 0.1.1 showed, with the parameters in
+order: "*" marks one that is keyword-only and "=" one with a default. `0.2.0/names.json` has the
+names and signatures that were new in 0.2.0. Model files, and the pickles of 0.2.0, are tested in
 `tests/estimators/test_model_files.py`.
 """
 
@@ -20,20 +21,36 @@ import pymmgn
 from pymmgn.cli import build_parser
 from pymmgn.moved import MOVED
 from pymmgn.replication.paper import stored
+from pymmgn.replication.paper.experiments import EXPERIMENTS
+from pymmgn.replication.runner import table
+from pymmgn.replication.verdicts import OTHER_PAPERS, read_claims, study
 
 RELEASED = Path(__file__).parent / "released"
-NAMES = json.loads((RELEASED / "names.json").read_text())
-FLAGS = json.loads((RELEASED / "flags.json").read_text())
+FOLDERS = {"0.1.1": RELEASED, "0.2.0": RELEASED / "0.2.0"}
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_a_released_name_takes_the_calls_that_it_took(name):
+def entries(file):
+    """The items of that JSON file, from each release that has one."""
+    return [
+        pytest.param(key, value, id=f"{release}-{key}")
+        for release, folder in FOLDERS.items()
+        if (folder / file).is_file()
+        for key, value in json.loads((folder / file).read_text()).items()
+    ]
+
+
+def options_of(command):
+    return build_parser()._subparsers._group_actions[0].choices[command]._option_string_actions
+
+
+@pytest.mark.parametrize(("name", "parameters"), entries("names.json"))
+def test_a_released_name_takes_the_calls_that_it_took(name, parameters):
     module, path = name.split(":")
     first, *rest = path.split(".")
     scope = {}
     exec(f"from {module} import {first}", scope)
     found = reduce(getattr, rest, scope[first])
-    if (parameters := NAMES[name]) is None:
+    if parameters is None:
         return
     signature = inspect.signature(found)
     positional = [p.strip("=") for p in parameters if not p.startswith("*")]
@@ -42,10 +59,32 @@ def test_a_released_name_takes_the_calls_that_it_took(name):
     signature.bind(**{p.strip("*"): 0 for p in parameters if not p.endswith("=")})
 
 
-@pytest.mark.parametrize("command", FLAGS)
-def test_a_released_command_keeps_its_flags(command):
-    commands = build_parser()._subparsers._group_actions[0].choices
-    assert set(FLAGS[command]) <= set(commands[command]._option_string_actions)
+@pytest.mark.parametrize(("command", "flags"), entries("flags.json"))
+def test_a_released_command_keeps_its_flags(command, flags):
+    assert set(flags) <= set(options_of(command))
+
+
+@pytest.mark.parametrize(("option", "choices"), entries("choices.json"))
+def test_a_released_flag_keeps_its_choices(option, choices):
+    command, flag = option.split()
+    assert set(choices) <= set(options_of(command)[flag].choices)
+
+
+@pytest.mark.filterwarnings("ignore::pymmgn.errors.ConvergenceWarning")
+@pytest.mark.parametrize(("name", "attributes"), entries("attributes.json"))
+def test_a_fitted_model_keeps_its_released_attributes(name, attributes):
+    rng = np.random.default_rng(0)
+    ratings = np.digitize(rng.normal(size=(30, 1)) + rng.normal(size=(30, 8)), [-1, 0, 1]) + 1
+    options, data = {
+        "MMGN": ({"max_iter": 5}, ratings > 2),
+        "OneBitCompletion": ({}, ratings > 2),
+        "OrdinalCompletion": ({}, ratings),
+        "BoundedCompletion": ({"max_iter": 5}, ratings),
+        "PositiveOnlyCompletion": ({"max_iter": 5}, ratings > 2),
+        "HistogramClustering": ({}, ratings),
+    }[name]
+    model = getattr(pymmgn, name)(**options).fit(data)
+    assert [attribute for attribute in attributes if not hasattr(model, attribute)] == []
 
 
 @pytest.mark.skipif(int(pd.__version__.split(".")[0]) < 3, reason="pickled with pandas 3")
@@ -61,12 +100,39 @@ def test_released_pickles_load_and_predict(tmp_path):
     assert kept["fit"].U.shape == (8, 1)
 
 
-def test_a_released_result_table_opens_whole():
-    written = pd.read_csv(RELEASED / "figure-7.csv", dtype=str)
-    rows = stored.load("figure-7", RELEASED).rows
-    assert len(rows) == len(written)
-    for column in ("method", "replicate", "relative_error", "hellinger", "wall_seconds"):
-        assert rows[column].astype(str).tolist() == written[column].tolist()
+def assert_whole(rows, path):
+    """Every line and column of the file is among the rows, with its value."""
+    written = pd.read_csv(path, dtype=str)
+    assert len(rows) == len(written) > 0
+    for name, column in written.items():
+        assert rows[name].isna().tolist() == column.isna().tolist(), name
+        values, texts = rows[name].dropna().tolist(), column.dropna().tolist()
+        if pd.api.types.is_float_dtype(rows[name]):
+            assert values == [float(text) for text in texts], name
+        else:
+            assert [str(value) for value in values] == texts, name
+
+
+def test_a_table_of_the_paper_from_release_0_1_1_opens_whole():
+    assert_whole(stored.load("figure-7", RELEASED).rows, RELEASED / "figure-7.csv")
+
+
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_a_table_of_the_paper_from_release_0_2_0_opens_whole(name, tmp_path):
+    samples = RELEASED.parents[1] / "replication" / "released" / "mmgn-paper-0.2.0.csv"
+    path = tmp_path / f"{name}.csv"
+    pd.read_csv(samples, dtype=str).query("experiment == @name").to_csv(path, index=False)
+    assert_whole(stored.load(name, tmp_path).rows, path)
+
+
+@pytest.mark.parametrize("name", OTHER_PAPERS)
+def test_a_table_of_another_paper_from_release_0_2_0_opens_whole_and_is_judged(name):
+    """The file has the first row of each method and settings that the release stored."""
+    folder = FOLDERS["0.2.0"]
+    assert_whole(table.read(folder, study(name)), folder / f"{name}.csv")
+    assert [claim.claim for claim in read_claims(name, folder)] == [
+        claim.claim for claim in read_claims(name)
+    ]
 
 
 def test_an_old_module_name_gives_the_module_itself():
