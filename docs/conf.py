@@ -15,11 +15,23 @@ include_patterns = [
     "docs/**",
     "notebooks/*.ipynb",
 ]
-extensions = ["myst_nb", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.autosummary"]
+extensions = [
+    "myst_nb",
+    "numpydoc",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.viewcode",
+    "sphinx_copybutton",
+]
 
 html_theme = "furo"
 html_title = f"pymmgn {release}"
 html_show_copyright = False
+html_static_path = ["static"]
+html_css_files = ["site.css"]
+# From an example with prompts, copy the code alone.
+copybutton_prompt_text, copybutton_prompt_is_regexp = r">>> |\.\.\. ", True
+copybutton_selector = "div:not(.output, .highlight-text) > div.highlight pre"
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 nb_execution_mode = "off"  # The tests check the stored outputs.
@@ -29,7 +41,7 @@ autodoc_typehints = "none"
 numpydoc_show_class_members = False
 
 SECTIONS = {
-    "Tutorials": "notebooks/senate notebooks/item-table notebooks/questions",
+    "Tutorials": "docs/getting-started notebooks/senate notebooks/item-table notebooks/questions",
     "Filling in a table": "docs/commands docs/python docs/input docs/formats docs/method "
     "docs/accuracy docs/ordered-levels docs/item-tables docs/imputation docs/model-files "
     "docs/questions docs/cluster docs/benchmarks",

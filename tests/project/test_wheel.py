@@ -36,3 +36,4 @@ def test_the_wheel_runs_the_demo(tmp_path):
     assert "Chosen rank: 3" in demo.stdout
     assert demo.stderr.count("Compiling") == 1
     assert (tmp_path / "pymmgn-demo.png").stat().st_size > 10_000
+    assert (tmp_path / "answers.csv").is_file()
