@@ -26,12 +26,30 @@ def test_probability_scores_match_scikit_learn():
     )
 
 
+def test_certain_answers_and_other_bins_are_scored_as_in_scikit_learn():
+    p, signs = np.array([0, 0.05, 0.3, 0.55, 0.7, 0.95, 1, 1]), np.array([1, -1, -1, 1] * 2)
+    assert metrics.log_loss(signs, p) == pytest.approx(sklearn.metrics.log_loss(signs, p))
+    observed, predicted = calibration_curve(signs, p, n_bins=3)
+    counts = np.histogram(p, 3)[0]
+    np.testing.assert_allclose(
+        metrics.calibration_table(signs, p, 3), np.column_stack([predicted, observed, counts])
+    )
+    assert metrics.calibration_error(signs, p, 3) == pytest.approx(
+        counts @ abs(observed - predicted) / len(p)
+    )
+
+
+def test_a_score_of_zero_predicts_no():
+    assert metrics.sign_accuracy(np.array([-1, -1, -1, 1]), np.zeros(4)) == 0.75
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
         (lambda: metrics.relative_error([[1]], [[1, 2]]), "same shape"),
         (lambda: metrics.relative_error([[1]], [[0]]), "zero"),
         (lambda: metrics.hellinger_distance([2], [0.5]), "probabilities"),
+        (lambda: metrics.hellinger_distance([0.5], [2]), "probabilities"),
         (lambda: metrics.spikiness([np.nan]), "NaN"),
         (lambda: pymmgn.simulate_non_spiky(5, 5, 1, rho=1.5), "at most 1"),
         (lambda: pymmgn.simulate_spiky(5, 5, 1, max_spikiness=0.5), "None of 1000"),
