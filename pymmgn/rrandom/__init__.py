@@ -29,9 +29,9 @@ class RRandom:
     """The numbers that R (3.6 or later) draws after ``set.seed(seed)``.
 
     This is R's default Mersenne Twister, with inversion and rejection sampling. Calls share one
-    stream, as in R, so they must come in the order of the R script. `runif`, `rbinom` and
-    `sample` agree with R exactly, and `rnorm` and `rt` to rounding. As in R, a fractional number
-    of draws is rounded down.
+    stream, as in R, so they must come in the order of the R script. `runif` and `sample` agree
+    with R exactly, as does `rbinom` up to about 1e8 trials; `rnorm` and `rt` agree to rounding. As
+    in R, a fractional number of draws is rounded down.
 
     Parameters
     ----------
