@@ -1,8 +1,12 @@
 """The manual as a site. Its root is the repository's, so that the pages' links hold in both."""
 
+import inspect
 import re
 import shutil
 from pathlib import Path
+from pkgutil import resolve_name
+
+from sphinx.addnodes import desc_signature
 
 import pymmgn
 
@@ -73,6 +77,15 @@ def drop_foreign_links(app, what, name, member, options, lines):
     lines[:] = [re.sub(r":ref:`([^<`]+?) <\w+>`", r"\1", line) for line in lines]
 
 
+def locate_inherited(app, doctree):
+    """Name the class that defines each method, or an inherited one gets no link to its source."""
+    for node in doctree.findall(desc_signature):
+        if node.parent["objtype"] == "method":
+            method = inspect.unwrap(resolve_name(f"{node['module']}:{node['fullname']}"))
+            if getattr(method, "__module__", "").startswith("pymmgn."):
+                node["module"], node["fullname"] = method.__module__, method.__qualname__
+
+
 def add_index(app, error):
     if error is None and app.builder.format == "html":
         shutil.copy(Path(app.outdir, "README.html"), Path(app.outdir, "index.html"))
@@ -82,4 +95,5 @@ def setup(app):
     app.connect("source-read", add_contents)
     app.connect("autodoc-skip-member", skip_routing)
     app.connect("autodoc-process-docstring", drop_foreign_links)
+    app.connect("doctree-read", locate_inherited, priority=400)  # Before viewcode
     app.connect("build-finished", add_index)
