@@ -6,8 +6,8 @@ from . import links as links
 from . import metrics as metrics
 from . import rcompat as rcompat
 from . import simulate as simulate
+from .core.candidates import RankChoice as RankChoice
 from .core.mmgn import mmgn as mmgn
-from .core.rank import RankChoice as RankChoice
 from .core.rank import select_rank as select_rank
 from .core.result import FitResult as FitResult
 from .errors import ConvergenceWarning as ConvergenceWarning

@@ -10,7 +10,15 @@ import numpy as np
 
 from pymmgn import baselines, checks
 from pymmgn.baselines.common import checked_data, cut, is_authors
-from pymmgn.core.rank import RankChoice, checked_ranks
+from pymmgn.core.candidates import (
+    Candidate,
+    RankChoice,
+    checked_validation,
+    choice_of,
+    in_turn,
+    leader,
+)
+from pymmgn.core.rank import checked_ranks
 from pymmgn.core.result import FitResult
 from pymmgn.core.start import Factors, checked_start, svd_start
 from pymmgn.errors import ConvergenceWarning, InputError, NumericalError
@@ -97,7 +105,12 @@ def select_rank(
         checks.whole_number("patience", patience)
     data, chosen, rng = checked_data(Y), make_link(link, sigma), checks.generator(seed)
     candidates = checked_ranks(ranks, data.shape)
-    validation = _checked_validation(validation, len(data), validation_fraction, rng)
+    if validation is None:
+        size = math.ceil(
+            (1 - checks.fraction("validation_fraction", validation_fraction)) * len(data)
+        )
+        validation = rng.permutation(len(data)) >= min(size, len(data) - 1)
+    validation = checked_validation(validation, len(data))
     train, held = data.take(~validation), data.take(validation)
 
     # MaxNorm's factors have a spare column, and its refit starts from them before the cut.
@@ -119,39 +132,27 @@ def select_rank(
 
     rough = options if candidate_tol is None else options | {"tol": candidate_tol}
 
-    def candidate(rank: int) -> FitResult | None:
+    def attempt(rank: int) -> Candidate:
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             try:
                 if name == "nbmf" and authors:
-                    return function(data, rank, monitor=~validation, **rough)
-                return function(train, rank, init=start(rank), **rough)
+                    fit = function(data, rank, monitor=~validation, **rough)
+                else:
+                    fit = function(train, rank, init=start(rank), **rough)
             except NumericalError:
-                return None
+                return Candidate(rank, None, math.nan, False)
+        scored, kept = (cut(fit, rank), cut(fit, None)) if spare else (fit, fit)
+        score = _score(scored, held, None if name == "nbmf" else chosen, criterion, authors)
+        return Candidate(rank, (kept.U, kept.V), score, fit.converged)
 
-    fits: list[FitResult | None] = []
-    scores: list[float] = []
-    for rank in candidates:
-        fits.append(fit := candidate(rank))
-        if fit is None:
-            scores.append(math.nan)
-        else:
-            fit = cut(fit, rank) if spare else fit
-            scores.append(_score(fit, held, None if name == "nbmf" else chosen, criterion, authors))
-        winner = max(range(len(scores)), key=lambda k: (not math.isnan(scores[k]), scores[k]))
-        if math.isfinite(scores[winner]) and len(scores) - 1 - winner == patience:
-            break
-
-    rank, best = candidates[winner], fits[winner]
-    if authors and not np.isfinite(scores[winner]):  # As their searches do when all are -inf.
-        rank, best = 1, None
-    init = start(rank)
-    if best is not None and not own_start and not (name == "manifold" and authors):
-        best = cut(best, None) if spare else best
-        init = best.U, best.V
+    tried = in_turn(candidates, attempt, patience)
+    rank, init, score, *_ = tried[leader(tried)]
+    if authors and not np.isfinite(score):  # As their searches do when all are -inf.
+        rank, init = 1, None
+    if init is None or own_start or (name == "manifold" and authors):
+        init = start(rank)
     fit = function(data, rank, init=init, **options)
-    converged = np.array([each is not None and each.converged for each in fits])
-    tried = np.array(candidates[: len(scores)])
-    return RankChoice(rank, tried, np.array(scores), converged, cut(fit, rank) if spare else fit)
+    return choice_of(tried, rank, cut(fit, rank) if spare else fit)
 
 
 def _score(
@@ -165,20 +166,3 @@ def _score(
         return -float(link.loss(t, held.values, rounded).sum())
     with np.errstate(divide="ignore"):
         return float(np.log(np.where(held.values > 0, t, 1 - t).clip(0)).sum())
-
-
-def _checked_validation(
-    validation: np.ndarray | None, count: int, fraction: float, rng: np.random.Generator
-) -> np.ndarray:
-    if validation is None:
-        size = math.ceil((1 - checks.fraction("validation_fraction", fraction)) * count)
-        validation = rng.permutation(count) >= min(size, count - 1)
-    validation = np.asarray(validation)
-    if validation.dtype != bool or validation.shape != (count,):
-        raise InputError(f"validation must hold {count} booleans, one per observation.")
-    if validation.all() or not validation.any():
-        raise InputError(
-            f"Choosing a rank needs both training and validation answers, and {validation.sum()} "
-            f"of {count} were held out."
-        )
-    return validation

@@ -1,7 +1,8 @@
 """Algorithm 1 of the paper. All three variants and both engines run this loop."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,9 +27,21 @@ class Settings:
     callback: Callback | None
 
 
-def iterate(problem: Problem, Z: np.ndarray, settings: Settings) -> FitResult:
-    variant, history, truncated = settings.variant, [], 0
-    reason: StopReason = "iteration limit"
+class Iterate(NamedTuple):
+    """The factors after an iteration, and how it went. Only the last has a `stop_reason`."""
+
+    U: np.ndarray
+    V: np.ndarray
+    objective: float
+    change: float
+    alpha: float
+    backtracks: int
+    truncated: bool
+    stop_reason: StopReason | None
+
+
+def iterates(problem: Problem, Z: np.ndarray, settings: Settings) -> Iterator[Iterate]:
+    variant = settings.variant
     point = start = problem.at(Z)
     for iteration in range(1, settings.max_iter + 1):
         # Line 3, the majorization: `point.x` was computed together with the objective.
@@ -42,16 +55,36 @@ def iterate(problem: Problem, Z: np.ndarray, settings: Settings) -> FitResult:
         change = _relative_change(problem, settings, new, point, start)
         _check_progress(problem, variant, new, change, iteration)
 
-        point, truncated = new, truncated + step.truncated
-        history.append((point.objective, change, alpha, backtracks))
+        point, reason = new, _stop_reason(settings, iteration, alpha, change)
         if settings.callback is not None:
             settings.callback(iteration, *problem.factors(point.Z.copy()))
-        if alpha == 0 or change < settings.tol:
-            reason = "no descent" if alpha == 0 else "tolerance"
-            break
+        U, V = problem.factors(point.Z)
+        yield Iterate(U, V, point.objective, change, alpha, backtracks, step.truncated, reason)
+        if reason is not None:
+            return
+
+
+def iterate(problem: Problem, Z: np.ndarray, settings: Settings) -> FitResult:
+    """Run the `iterates` to their end."""
+    history, truncated = [], 0
+    for last in iterates(problem, Z, settings):
+        history.append((last.objective, last.change, last.alpha, last.backtracks))
+        truncated += last.truncated
+    assert last.stop_reason is not None
     objective, changes, step_sizes, counts = map(np.array, zip(*history, strict=True))
-    U, V = problem.factors(point.Z)
-    return FitResult(U, V, objective, changes, step_sizes, counts, reason, truncated)
+    return FitResult(
+        last.U, last.V, objective, changes, step_sizes, counts, last.stop_reason, truncated
+    )
+
+
+def _stop_reason(
+    settings: Settings, iteration: int, alpha: float, change: float
+) -> StopReason | None:
+    if alpha == 0:
+        return "no descent"
+    if change < settings.tol:
+        return "tolerance"
+    return "iteration limit" if iteration == settings.max_iter else None
 
 
 def _relative_change(

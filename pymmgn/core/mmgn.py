@@ -102,11 +102,11 @@ class Solver:
     engine: str
     settings: Settings
 
-    def check(self, data: Observations, rank: int) -> None:
-        """Refuse data that this solver cannot fit at that rank."""
+    def check(self, data: Observations, rank: int, waiting: int = 0) -> None:
+        """Refuse data that this solver cannot fit at that rank, while so many other fits wait."""
         if data.weights is not None:
             raise InputError("MMGN has no observation weights; use OneBitCompletion.")
-        per_observation = 48 + (80 * rank if self.engine == "numpy" else 0)
+        per_observation = 48 + 16 * waiting + (80 * rank if self.engine == "numpy" else 0)
         per_row = 16 * rank * (12 + (rank if self.settings.variant.name == "r" else 0))
         checks.memory(
             len(data) * per_observation + sum(data.shape) * per_row,
@@ -114,17 +114,23 @@ class Solver:
             "Use a lower rank, or the numba engine.",
         )
 
-    def __call__(self, data: Observations, start: Factors) -> FitResult:
-        Z, rounded = np.ascontiguousarray(np.vstack(start)), self.settings.variant.rounded
-        if not rounded and not Z.any():
+    def problem(self, data: Observations) -> Problem:
+        engine = make_engine(self.engine, data)
+        return Problem(engine, data.shape[0], self.link, self.settings.variant.rounded)
+
+    def stacked(self, start: Factors) -> np.ndarray:
+        Z = np.ascontiguousarray(np.vstack(start))
+        if not self.settings.variant.rounded and not Z.any():
             raise InputError(
                 "The start is all zeros. The gradient is zero there, so no step can leave it. "
                 "Leave out init to start from the SVD."
             )
-        problem = Problem(make_engine(self.engine, data), data.shape[0], self.link, rounded)
+        return Z
+
+    def __call__(self, data: Observations, start: Factors) -> FitResult:
         # The loop checks for overflow itself, and names the cause.
         with serial_blas, np.errstate(all="ignore"):
-            return iterate(problem, Z, self.settings)
+            return iterate(self.problem(data), self.stacked(start), self.settings)
 
 
 def make_solver(

@@ -2,21 +2,32 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pymmgn import checks
-from pymmgn.core.mmgn import limit_message, make_solver
+from pymmgn.core.candidates import (
+    Candidate,
+    RankChoice,
+    checked_validation,
+    choice_of,
+    in_turn,
+    leader,
+    leader_first,
+)
+from pymmgn.core.loop import Iterate, iterate, iterates
+from pymmgn.core.mmgn import Solver, limit_message, make_solver
 from pymmgn.core.result import FitResult
 from pymmgn.core.signs import as_signs
 from pymmgn.core.start import Factors, checked_start, svd_start
 from pymmgn.core.variants import Variant
 from pymmgn.errors import ConvergenceWarning, InputError
 from pymmgn.kernels.cells import cell_scores
+from pymmgn.kernels.threads import serial_blas
 from pymmgn.links import Link
 from pymmgn.metrics import sign_accuracy
 from pymmgn.observations import Observations
@@ -24,27 +35,6 @@ from pymmgn.progress import progress_bar
 from pymmgn.rrandom import RRandom
 
 _PATIENCE = 3
-
-
-@dataclass(frozen=True, eq=False)
-class RankChoice:
-    """The chosen `rank`, and its `fit` to all the data.
-
-    Attributes
-    ----------
-    rank : int
-    ranks, scores : arrays
-        The candidates that were tried, and their validation log-likelihood or accuracy.
-    converged : array
-        Whether each candidate's fit met its stop rule.
-    fit : FitResult
-    """
-
-    rank: int
-    ranks: np.ndarray
-    scores: np.ndarray
-    converged: np.ndarray
-    fit: FitResult
 
 
 def select_rank(
@@ -85,8 +75,9 @@ def select_rank(
         A start of the highest rank, in place of the SVD. Each candidate takes its first columns.
     patience : int or "auto", optional
         Give up after this many candidates in a row that are no better than the best so far.
-        "auto" is three, or one that clearly loses: it is two standard errors behind in accuracy,
-        or it is no better and did not converge.
+        "auto" is three, and also saves most of the losers' iterations: once a candidate's score
+        has stopped rising, its fit goes on only while it leads. The winner is fitted to the end,
+        and a loser's score is the one at which it was left.
     progress : bool
         Show a progress bar.
 
@@ -108,19 +99,18 @@ def select_rank(
     solver = make_solver(link, sigma, variant, **options)
     data, settings = as_signs(Y), solver.settings
     candidates = checked_ranks(ranks, data.shape)
-    solver.check(data, max(candidates))
+    if patience not in (None, "auto"):
+        checks.whole_number("patience", patience)
+    solver.check(data, max(candidates), waiting=len(candidates) if patience == "auto" else 0)
     if validation is None:
         validation = _draw_validation(len(data), validation_fraction, seed, settings.variant)
+    validation = checked_validation(validation, len(data))
     score = validation_score(criterion, solver.link, settings.variant.rounded)
-    hopeless = None
-    if patience == "auto":
-        patience, hopeless = _PATIENCE, partial(_clearly_loses, criterion)
-    elif patience is not None:
-        patience = checks.whole_number("patience", patience)
+    train, held = data.take(~validation), data.take(validation)
     if init is not None:
         init = checked_start(init, data.shape, max(candidates))
-    elif settings.variant.leaks_validation:
-        init = svd_start(data, max(candidates))
+    else:
+        init = svd_start(data if settings.variant.leaks_validation else train, max(candidates))
 
     with progress_bar(progress, "Choosing the rank", " iterations") as bar:
 
@@ -132,75 +122,61 @@ def select_rank(
 
         if progress:
             solver = replace(solver, settings=replace(settings, callback=tick))
-        choice = search_ranks(data, candidates, solver, score, validation, init, patience, hopeless)
+        tried = _try_ranks(solver, train, candidates, init, partial(score, held), patience)
+        best = tried[leader(tried)]
+        if best.factors is None or not best.score > -math.inf:  # R's choice if all are -inf.
+            fit = solver(data, (init[0][:, :1], init[1][:, :1]))
+        else:
+            fit = solver(data, best.factors)
 
-    if not choice.fit.converged:
-        warnings.warn(limit_message(choice.fit, settings.tol), ConvergenceWarning, stacklevel=2)
-    elif not choice.converged.all():
+    if not fit.converged:
+        warnings.warn(limit_message(fit, settings.tol), ConvergenceWarning, stacklevel=2)
+    elif stopped := [each.rank for each in tried if each.finished and not each.converged]:
         warnings.warn(
-            f"The training fits at ranks {choice.ranks[~choice.converged].tolist()} stopped at the "
-            f"limit of {settings.max_iter} iterations. Raise max_iter to compare them converged.",
+            f"The training fits at ranks {stopped} stopped at the limit of {settings.max_iter} "
+            "iterations. Raise max_iter to compare them converged.",
             ConvergenceWarning,
             stacklevel=2,
         )
-    return choice
+    return choice_of(tried, fit.rank, fit)
 
 
-def search_ranks(
-    data: Observations,
+def _try_ranks(
+    solver: Solver,
+    train: Observations,
     ranks: list[int],
-    solve: Callable[[Observations, Factors], FitResult],
-    score: Callable[[Observations, FitResult], float],
-    validation: np.ndarray,
-    init: Factors | None = None,
-    patience: int | None = None,
-    hopeless: Callable[[FitResult, float, float, int], bool] | None = None,
-) -> RankChoice:
-    """The search behind `select_rank`, for any method `solve(data, start)`.
+    init: Factors,
+    score: Callable[[FitResult | Iterate], float],
+    patience: int | str | None,
+) -> list[Candidate]:
+    problem, (U, V) = solver.problem(train), init
 
-    It ends at a losing candidate if `hopeless(fit, its score, the best, held-out answers)`.
-    """
-    validation = np.asarray(validation)
-    if validation.dtype != bool or validation.shape != (len(data),):
-        raise InputError(f"validation must hold {len(data)} booleans, one per observation.")
-    if validation.all() or not validation.any():
-        raise InputError(
-            f"Choosing a rank needs both training and validation answers, and {validation.sum()} "
-            f"of {len(data)} were held out. Give a rank, or another validation fraction."
-        )
-    train, held = data.take(~validation), data.take(validation)
-    U, V = svd_start(train, max(ranks)) if init is None else init
-    scores: list[float] = []
-    converged = []
-    best, best_score, waited = (U[:, :1], V[:, :1]), -math.inf, 0  # R's choice if all are -inf.
-    for rank in ranks:
-        fit = solve(train, (U[:, :rank], V[:, :rank]))
-        scores.append(score(held, fit))
-        converged.append(fit.converged)
-        waited += 1
-        if scores[-1] > best_score:
-            best, best_score, waited = (fit.U, fit.V), scores[-1], 0
-        lost = waited and hopeless and hopeless(fit, scores[-1], best_score, len(held))
-        if lost or (waited == patience and best_score > -math.inf):
-            break
-    fit = solve(data, best)
-    tried = np.array(ranks[: len(scores)])
-    return RankChoice(fit.rank, tried, np.array(scores), np.array(converged), fit)
+    def start(rank: int) -> np.ndarray:
+        return solver.stacked((U[:, :rank], V[:, :rank]))
 
+    def attempt(rank: int) -> Candidate:
+        fit = iterate(problem, start(rank), solver.settings)
+        return Candidate(rank, (fit.U, fit.V), score(fit), fit.converged)
 
-def _clearly_loses(criterion: str, fit: FitResult, score: float, best: float, count: int) -> bool:
-    if not fit.converged:  # It is separating the answers, which a higher rank does more easily.
-        return True
-    return criterion == "accuracy" and best - score > 2 * math.sqrt(best * (1 - best) / count)
+    def follow(rank: int) -> Iterator[Candidate]:
+        for each in iterates(problem, start(rank), solver.settings):
+            converged = each.stop_reason not in (None, "iteration limit")
+            finished = each.stop_reason is not None
+            yield Candidate(rank, (each.U, each.V), score(each), converged, finished)
+
+    with serial_blas, np.errstate(all="ignore"):  # The loop checks for overflow itself.
+        if isinstance(patience, str):
+            return leader_first(ranks, follow, _PATIENCE)
+        return in_turn(ranks, attempt, patience)
 
 
 def validation_score(
     criterion: str, link: Link, rounded: bool = False
-) -> Callable[[Observations, FitResult], float]:
+) -> Callable[[Observations, FitResult | Iterate], float]:
     """A function that gives a fit's log-likelihood or accuracy on held-out answers."""
     checks.one_of("criterion", criterion, ("likelihood", "accuracy"))
 
-    def score(held: Observations, fit: FitResult) -> float:
+    def score(held: Observations, fit: FitResult | Iterate) -> float:
         t = cell_scores(fit.U, fit.V, held.rows, held.columns)
         if criterion == "accuracy":
             return sign_accuracy(held.values, t)

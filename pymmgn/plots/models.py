@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pymmgn import checks, storage
-from pymmgn.core.rank import RankChoice
+from pymmgn.core.candidates import RankChoice
 from pymmgn.errors import InputError
 from pymmgn.estimators.base import Completion
 from pymmgn.estimators.tables import posterior_table

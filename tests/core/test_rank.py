@@ -1,8 +1,11 @@
+from collections import Counter
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import pymmgn
+from pymmgn.core.candidates import Candidate, leader, leader_first
 from pymmgn.io.infer.sources import as_observations
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymmgn.errors.ConvergenceWarning")
@@ -32,16 +35,51 @@ def test_the_paper_variant_keeps_validation_answers_out_and_refits_on_all():
     np.testing.assert_array_equal(choice.fit.U, refit.U)
 
 
-def test_automatic_patience_stops_at_a_clear_loss_and_chooses_as_the_whole_search_does():
-    truth = pymmgn.simulate_non_spiky(300, 12, 1, 1.0, "logistic", 0.3, seed=0)
-    options = {"criterion": "accuracy", "max_iter": 40}
-    with pytest.warns(pymmgn.ConvergenceWarning):
-        whole = pymmgn.select_rank(truth.Y, range(1, 7), **options)
-    with pytest.warns(pymmgn.ConvergenceWarning):
-        short = pymmgn.select_rank(truth.Y, range(1, 7), patience="auto", **options)
+@pytest.mark.filterwarnings("ignore::pymmgn.ConvergenceWarning")
+@pytest.mark.parametrize("variant", ["paper", "r", "matlab"])
+@pytest.mark.parametrize("criterion", ["accuracy", "likelihood"])
+def test_automatic_patience_gives_the_whole_searchs_fit_in_fewer_iterations(variant, criterion):
+    options = {"criterion": criterion, "variant": variant, "max_iter": 40, **MODEL}
+    counts = Counter()
+
+    def search(patience):
+        def count(iteration, U, V):
+            counts[patience] += 1
+
+        return pymmgn.select_rank(DATA, range(1, 6), patience=patience, callback=count, **options)
+
+    whole, short = search(None), search("auto")
     assert short.rank == whole.rank
-    assert len(short.ranks) < short.rank + 3
-    assert short.scores.tolist() == whole.scores[: len(short.ranks)].tolist()
+    assert short.scores.max() == whole.scores.max()
+    np.testing.assert_array_equal(short.fit.U, whole.fit.U)
+    assert counts["auto"] < counts[None]
+
+
+def test_a_candidate_goes_on_only_while_it_leads():
+    scores = {
+        1: [1, 2, 2, 2, 2],
+        2: [3, 5, 5, 5, 5, 5],
+        3: [4, 7, 6, 6, 5.5, 4.5, 4, 3],  # It leads at first, and then learns noise.
+        4: [2, 4, 4, 3, 2],
+        5: [1, 3, 2, 2, 1],
+        6: [9],
+    }
+    steps = Counter()
+
+    def follow(rank):
+        for step, score in enumerate(scores[rank], 1):
+            steps[rank] = step
+            yield Candidate(rank, None, score, False, finished=step == len(scores[rank]))
+
+    tried = leader_first(list(scores), follow, patience=3)
+    assert steps == {1: 4, 2: 6, 3: 6, 4: 4, 5: 4}
+    assert tried[leader(tried)].rank == 2
+
+
+def test_a_candidate_that_was_left_is_not_said_to_have_met_the_limit():
+    choice = pymmgn.select_rank(DATA, range(1, 6), patience="auto", **MODEL)
+    assert choice.converged[choice.rank - 1]
+    assert not choice.converged.all()
 
 
 def test_patience_ends_the_search():

@@ -37,15 +37,3 @@ def test_candidates_that_did_not_converge_are_named_though_the_winner_did():
         choice = pymmgn.select_rank(Y, [1, 5], sigma=0.3, tol=1e-3, max_iter=15)
     assert choice.fit.converged
     assert choice.converged.tolist() == [True, False]
-
-
-def test_automatic_patience_stops_only_at_a_loss_of_two_standard_errors():
-    options, losses = {"sigma": 0.1, "criterion": "accuracy", "tol": 0.05}, []
-    for seed in range(8):
-        Y = pymmgn.simulate_non_spiky(50, 50, 2, 1.0, "logistic", 0.1 + seed / 50, seed=seed).Y
-        choice = pymmgn.select_rank(Y, [2, 1, 3], patience="auto", **options)
-        first, second = choice.scores[:2]
-        losses.append((first - second) / np.sqrt(first * (1 - first) / (0.2 * Y.size)))
-        assert len(choice.ranks) == (2 if losses[-1] > 2 else 3)
-    assert any(1 < loss < 2 for loss in losses)
-    assert any(2 < loss < 4 for loss in losses)

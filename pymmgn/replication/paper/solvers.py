@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from pymmgn import baselines
+from pymmgn.core.candidates import RankChoice
 from pymmgn.core.mmgn import mmgn
-from pymmgn.core.rank import RankChoice, select_rank
+from pymmgn.core.rank import select_rank
 from pymmgn.core.result import FitResult
 from pymmgn.core.start import Factors
 from pymmgn.errors import ConvergenceWarning

@@ -11,7 +11,8 @@ import numpy as np
 
 from pymmgn.baselines.trace_norm import factors_of, flat_cells, project
 from pymmgn.baselines.trace_norm_splitting import State, minimise_by_splitting
-from pymmgn.core.rank import RankChoice, validation_score
+from pymmgn.core.candidates import RankChoice
+from pymmgn.core.rank import validation_score
 from pymmgn.core.result import FitResult
 from pymmgn.observations import Observations
 from pymmgn.replication.paper.instances import Instance
