@@ -2,7 +2,9 @@
 
 import math
 import os
+import sys
 from collections.abc import Iterable
+from contextlib import suppress
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -10,6 +12,9 @@ from typing import Any
 import numpy as np
 
 from pymmgn.errors import InputError, ResourceError
+
+if sys.platform != "win32":
+    import resource
 
 MAX_RANK = 1024
 
@@ -74,21 +79,31 @@ def generator(seed: Seed) -> np.random.Generator:
 
 
 def memory(needed: float, purpose: str, remedy: str) -> None:
-    """Refuse work that needs more bytes than the machine, or its container, has."""
+    """Refuse work that needs more bytes than the machine, its container or this process allows."""
     limit = _memory_limit()
     if needed > limit:
         raise ResourceError(
-            f"{purpose} needs about {needed / 1e9:,.1f} GB of memory, and this machine has "
+            f"{purpose} needs about {needed / 1e9:,.1f} GB of memory, and this process can have "
             f"{limit / 1e9:,.1f} GB. {remedy}"
         )
 
 
 def _memory_limit() -> float:
-    try:
-        limit = float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    except (AttributeError, OSError, ValueError):
-        limit = math.inf
-    try:
-        return min(limit, float(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return limit
+    limits = [math.inf]
+    with suppress(AttributeError, OSError, ValueError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(OSError, ValueError):
+        limits.append(float(Path("/sys/fs/cgroup/memory.max").read_text()))
+    if sys.platform != "win32":
+        limits += [_left_under(resource.RLIMIT_AS, 0), _left_under(resource.RLIMIT_DATA, 5)]
+    return min(limits)
+
+
+def _left_under(kind: int, field: int) -> float:
+    """The room under a limit such as `ulimit -v`. On Linux, that `field` of statm is its use."""
+    limit = resource.getrlimit(kind)[0]
+    if limit == resource.RLIM_INFINITY:
+        return math.inf
+    with suppress(OSError):
+        limit -= int(Path("/proc/self/statm").read_text().split()[field]) * resource.getpagesize()
+    return max(limit, 0)

@@ -1,6 +1,7 @@
 """One suite for every completion estimator."""
 
 import pickle
+import sys
 import tracemalloc
 
 import numpy as np
@@ -223,6 +224,20 @@ def test_a_fit_that_cannot_fit_in_memory_says_so_first(fresh, data, monkeypatch)
     monkeypatch.setattr(pymmgn.checks, "_memory_limit", lambda: 1e3)
     with pytest.raises(MemoryError, match=r"needs about .* GB"):
         fresh.fit(*data)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the process's size from /proc")
+@pytest.mark.parametrize("kind", ["RLIMIT_AS", "RLIMIT_DATA"])
+def test_sample_refuses_at_once_under_a_limit_on_the_process(kind, monkeypatch):
+    import resource
+
+    model = pymmgn.OneBitCompletion(0).fit(np.random.default_rng(0).integers(2, size=(100, 10)))
+    limits = {getattr(resource, kind): 10**8}  # Less than Python and its libraries already take.
+    monkeypatch.setattr(
+        resource, "getrlimit", lambda which: (limits.get(which, resource.RLIM_INFINITY),) * 2
+    )
+    with pytest.raises(MemoryError, match=r"this process can have 0.0 GB. Use iter_sample"):
+        model.sample(1000)
 
 
 @pytest.mark.parametrize(
