@@ -73,7 +73,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _load_libraries() -> None:
     """Keep the libraries' many lasting objects from the garbage collector, now and at exit.
 
-    Visiting them takes a quarter of the time of a small fit.
+    Visiting them takes a quarter of the time of a small fit. Compiling makes many more, so the
+    collector is also called less often.
     """
     gc.disable()
     try:
@@ -81,6 +82,7 @@ def _load_libraries() -> None:
             import_module(name)
     finally:
         gc.freeze()
+        gc.set_threshold(100_000)
         gc.enable()
     atexit.register(gc.freeze)
 

@@ -103,9 +103,12 @@ def run(args: argparse.Namespace) -> int:
             result |= {"held_out": len(test), **evaluation.held_out_scores(model, test, threshold)}
             evaluation.keep_calibration(model, test, threshold)
     result |= {"rank": model.rank_, "iterations": model.n_iter_, "converged": model.converged_}
+    result["route"] = list(getattr(model, "route_", ()))
     result["warnings"] = list(data.warnings)
 
     tell(f"Fitted {type(model).__name__}: rank {model.rank_}, {model.n_iter_} iterations")
+    for choice in result["route"]:
+        tell(choice)
     if "held_out" in result:
         scores = [text.format(result[key]) for key, text in _SCORES.items() if key in result]
         tell(f"On {result['held_out']:,} held out: {', '.join(scores)}")

@@ -23,6 +23,8 @@ from pymmgn.progress import progress_bar
 from pymmgn.storage import PathLike
 
 _CELLS_PER_BLOCK = 1 << 20
+# However few columns are asked for, a row takes the memory of about this many cells.
+_COST_OF_A_ROW = 100
 
 
 class Completion(BaseEstimator):
@@ -76,15 +78,14 @@ class Completion(BaseEstimator):
     def _estimate(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
-    def _estimate_rows(self, rows: np.ndarray) -> np.ndarray:
-        """`_estimate` for every column of those rows; worth overriding with a matrix product."""
-        count = len(self.column_labels_)
-        columns = np.tile(np.arange(count), len(rows))
-        return self._estimate(np.repeat(rows, count), columns).reshape(len(rows), count)
+    def _estimate_rows(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """The table of `_estimate` for those rows and columns; worth overriding with a product."""
+        cells = np.repeat(rows, len(columns)), np.tile(columns, len(rows))
+        return self._estimate(*cells).reshape(len(rows), len(columns))
 
-    def _rank_rows(self, rows: np.ndarray) -> np.ndarray:
+    def _rank_rows(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Anything that orders each row's columns as `_estimate_rows` does, or more finely."""
-        return self._estimate_rows(rows)
+        return self._estimate_rows(rows, columns)
 
     def _assemble(self) -> None:
         """Called once a model file's or a pickle's attributes are all in `vars(self)`."""
@@ -156,7 +157,7 @@ class Completion(BaseEstimator):
         )
         table = np.empty((m, n))
         for rows in self._blocks(np.arange(m), "Completing"):
-            table[rows] = self._estimate_rows(rows)
+            table[rows] = self._estimate_rows(rows, np.arange(n))
         return pd.DataFrame(table, self.row_labels_, self.column_labels_, copy=False)
 
     def gaps(self) -> pd.DataFrame:
@@ -218,15 +219,18 @@ class Completion(BaseEstimator):
             Columns `row`, `rank`, `column` and the estimate.
         """
         check_is_fitted(self)
-        k = min(checks.whole_number("k", k), len(self.column_labels_))
+        k = checks.whole_number("k", k)
         labels, positions = self._rows(rows)
         _warn_unseen(positions < 0, "rows")
-        barred = self._outside(among)
-        seen = (
-            self._seen_by_row("Pass exclude_seen=False (--include-seen).") if exclude_seen else None
-        )
-        blocks = [self._best(part, k, seen, barred) for part in self._blocks(positions, "Ranking")]
-        best = np.concatenate([np.empty((0, k), dtype=np.intp), *blocks])
+        offered, seen = self._columns(among), None
+        if exclude_seen:
+            seen = self._seen_by_row("Pass exclude_seen=False (--include-seen).", offered)
+        k = min(k, len(offered))
+        blocks = [np.empty((0, k), dtype=np.intp)]
+        if k:
+            for part in self._blocks(positions, "Ranking", len(offered) + _COST_OF_A_ROW):
+                blocks.append(self._best(part, offered, k, seen))
+        best = np.concatenate(blocks)
         which, place = np.nonzero(best >= 0)
         columns = best[which, place]
         return pd.DataFrame(
@@ -275,13 +279,13 @@ class Completion(BaseEstimator):
         _warn_unseen((rows < 0) | (columns < 0), "pairs")
         return rows, columns
 
-    def _seen_by_row(self, remedy: str) -> sp.csr_array:
+    def _seen_by_row(self, remedy: str, columns: np.ndarray | None = None) -> sp.csr_array:
         if not self.seen_.nnz:
             raise InputError(
                 "This model was fitted on a cluster, where its observations stayed, so it does not "
                 f"know which cells were seen. {remedy}"
             )
-        return self.seen_.tocsr()
+        return (self.seen_ if columns is None else self.seen_[:, columns]).tocsr()
 
     def _interaction(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """`U_ V_'` at those cells, and zero for an unseen label."""
@@ -289,8 +293,14 @@ class Completion(BaseEstimator):
         scores[(rows < 0) | (columns < 0)] = 0
         return scores
 
-    def _blocks(self, rows: np.ndarray, doing: str) -> Iterator[np.ndarray]:
-        size = max(1, _CELLS_PER_BLOCK // len(self.column_labels_))
+    def _products(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """The table of `_interaction` for those rows, and for columns that the fit had."""
+        return (self.U_[rows] * (rows >= 0)[:, None]) @ self.V_[columns].T
+
+    def _blocks(
+        self, rows: np.ndarray, doing: str, width: int | None = None
+    ) -> Iterator[np.ndarray]:
+        size = max(1, _CELLS_PER_BLOCK // (width or len(self.column_labels_)))
         with progress_bar(getattr(self, "verbose", False), doing, " rows", len(rows)) as bar:
             for first in range(0, len(rows), size):
                 yield (block := rows[first : first + size])
@@ -302,10 +312,10 @@ class Completion(BaseEstimator):
             return self.row_labels_, np.arange(len(self.row_labels_))
         return _one_or_many(self.row_labels_, rows)
 
-    def _outside(self, among: Any) -> np.ndarray:
-        """The positions of the columns that are not `among` those labels."""
+    def _columns(self, among: Any) -> np.ndarray:
+        """The positions of the columns `among` those labels, by default all, in ascending order."""
         if among is None:
-            return np.empty(0, dtype=np.intp)
+            return np.arange(len(self.column_labels_))
         labels, positions = _one_or_many(self.column_labels_, among)
         if (unknown := positions < 0).any():
             raise InputError(
@@ -313,21 +323,20 @@ class Completion(BaseEstimator):
                 f"among, such as {labels[unknown].tolist()[0]!r}. Leave them out, or add them to "
                 "the model first."
             )
-        return np.setdiff1d(np.arange(len(self.column_labels_)), positions)
+        return np.unique(positions)
 
     def _best(
-        self, rows: np.ndarray, k: int, seen: sp.csr_array | None, barred: np.ndarray
+        self, rows: np.ndarray, columns: np.ndarray, k: int, seen: sp.csr_array | None
     ) -> np.ndarray:
-        """The top `k` columns of each row, with -1 where it runs out."""
-        cost = -self._rank_rows(rows)
-        cost[:, barred] = np.inf
+        """Each row's top `k` of the `columns`, with -1 where it runs out. `seen` has just those."""
+        cost = -self._rank_rows(rows, columns)
         if seen is not None:
             known = np.flatnonzero(rows >= 0)
             cells = seen[rows[known]].tocoo()
             cost[known[cells.row], cells.col] = np.inf
         top = np.sort(np.argpartition(cost, k - 1, axis=1)[:, :k], axis=1)
         top = np.take_along_axis(top, np.take_along_axis(cost, top, 1).argsort(kind="stable"), 1)
-        return np.where(np.take_along_axis(cost, top, 1) < np.inf, top, -1)
+        return np.where(np.take_along_axis(cost, top, 1) < np.inf, columns[top], -1)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)

@@ -180,12 +180,11 @@ class BoundedCompletion(RegressorMixin, Completion):
         ratings = self._baseline(rows, columns) + self._interaction(rows, columns)
         return np.clip(ratings, *self.bounds_)
 
-    def _rank_rows(self, rows: np.ndarray) -> np.ndarray:
-        baseline = self._baseline(rows[:, None], np.arange(len(self.V_)))
-        return baseline + (self.U_[rows] * (rows >= 0)[:, None]) @ self.V_.T
+    def _rank_rows(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        return self._baseline(rows[:, None], columns) + self._products(rows, columns)
 
-    def _estimate_rows(self, rows: np.ndarray) -> np.ndarray:
-        return np.clip(self._rank_rows(rows), *self.bounds_)
+    def _estimate_rows(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        return np.clip(self._rank_rows(rows, columns), *self.bounds_)
 
 
 def _checked_bounds(bounds: Any, data: Observations) -> tuple[float, float]:

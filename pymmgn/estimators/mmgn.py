@@ -54,7 +54,8 @@ class MMGN(BinaryCompletion):
     answers_, classes_, threshold_
         As for `OneBitCompletion`.
     ranks_, rank_scores_ : arrays
-        The candidates that were tried, and their validation scores.
+        The candidates that were tried, and their validation scores. Without `ranks`, a candidate
+        that cannot win is not fitted to the end, and has the score at which it was left.
 
     Examples
     --------
@@ -136,8 +137,8 @@ class MMGN(BinaryCompletion):
     def _estimate(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         return make_link(self.link, self.sigma).cdf(self._scores(rows, columns))
 
-    def _rank_rows(self, rows: np.ndarray) -> np.ndarray:
-        return (self.U_[rows] * (rows >= 0)[:, None]) @ self.V_.T
+    def _rank_rows(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        return self._products(rows, columns)
 
-    def _estimate_rows(self, rows: np.ndarray) -> np.ndarray:
-        return make_link(self.link, self.sigma).cdf(self._rank_rows(rows))
+    def _estimate_rows(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        return make_link(self.link, self.sigma).cdf(self._rank_rows(rows, columns))

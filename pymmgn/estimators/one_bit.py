@@ -55,6 +55,9 @@ class OneBitCompletion(BinaryCompletion, VariationalCompletion):
     ----------
     rank_ : int
         The effective rank: the factors that were worth keeping.
+    route_ : tuple of str
+        In words, the choices that the fit made: the factors that it started from, the features
+        that it used, and whether the neighbour correction is on, or why not.
     U_, V_, row_offsets_, column_offsets_ : arrays
         Posterior means. The factors are centred, orthogonal, and strongest first.
     explained_deviance_ : array
@@ -139,8 +142,8 @@ class OneBitCompletion(BinaryCompletion, VariationalCompletion):
     def _scores(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         return scores.averaged(self._fitted, *scores.moments(self._fitted, rows, columns))
 
-    def _rank_rows(self, rows: np.ndarray) -> np.ndarray:
-        return scores.averaged(self._fitted, *scores.moments(self._fitted, rows))
+    def _rank_rows(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        return self._scores(rows[:, None], columns)
 
     def _from_score(
         self, columns: np.ndarray, score: np.ndarray, variance: np.ndarray

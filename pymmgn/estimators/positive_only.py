@@ -265,17 +265,16 @@ class PositiveOnlyCompletion(Completion):
     def _estimate(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         return self._interaction(rows, columns)
 
-    def _estimate_rows(self, rows: np.ndarray) -> np.ndarray:
-        return (self.U_[rows] * (rows >= 0)[:, None]) @ self.V_.T
+    def _estimate_rows(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        return self._products(rows, columns)
 
-    def _rank_rows(self, rows: np.ndarray) -> np.ndarray:
-        scores = self._estimate_rows(rows)
+    def _rank_rows(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        scores = self._products(rows, columns)
         # A row with no positives scores zero throughout, and is best offered what is popular.
-        if (empty := ~scores.any(axis=1)).any():
-            scores[empty] = np.diff(self._positives().indptr)
+        if (empty := (rows < 0) | ~self.U_[rows].any(axis=1)).any():
+            scores[empty] = np.diff(self._positives().indptr)[columns]
         if self.undirected_:
-            known = np.flatnonzero(rows >= 0)
-            scores[known, rows[known]] = -np.inf
+            scores[rows[:, None] == columns] = -np.inf
         return scores
 
 

@@ -29,6 +29,7 @@ class PosteriorCompletion(attributes.Attributes, Completion):
     _added: ClassVar[Added] = attributes.ADDED
 
     _fitted: Fitted
+    route_: tuple[str, ...] = ()  # It stays empty in a model from before release 0.3.
 
     def _family(self) -> int:
         raise NotImplementedError
@@ -142,9 +143,8 @@ class PosteriorCompletion(attributes.Attributes, Completion):
     def _estimate(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         return self._from_score(columns, *scores.moments(self._fitted, rows, columns))
 
-    def _estimate_rows(self, rows: np.ndarray) -> np.ndarray:
-        columns = np.arange(len(self.column_labels_))
-        return self._from_score(columns, *scores.moments(self._fitted, rows))
+    def _estimate_rows(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        return self._estimate(rows[:, None], columns)
 
     def _check_state(self) -> None:
         if self.row_means_.shape[1] != self.U_.shape[1] + 1:

@@ -51,8 +51,8 @@ class Questions(PosteriorCompletion):
         check_is_fitted(self)
         k, width = checks.whole_number("k", k), len(self.column_labels_)
         labels, positions = self._rows(rows)
-        allowed = np.ones(width, dtype=bool)
-        allowed[self._outside(among)] = False
+        allowed = np.zeros(width, dtype=bool)
+        allowed[self._columns(among)] = True
         linked = totals.noise_correlations(self._fitted) if k > 1 else None
         found = [
             totals.best_questions(swings, noise, allowed & ~known, k, linked)
@@ -102,7 +102,7 @@ class Questions(PosteriorCompletion):
         """
         check_is_fitted(self)
         level = checks.fraction("level", level)
-        columns = np.setdiff1d(np.arange(len(self.column_labels_)), self._outside(among))
+        columns = self._columns(among)
         if not len(columns):
             raise InputError("A total needs at least one column in among.")
         labels, positions = self._rows(rows)

@@ -39,6 +39,8 @@ def write_model(model: Any, path: PathLike) -> None:
     header = {"estimator": type(model).__name__, "parameters": parameters, "values": values}
     if reading := getattr(model, "_reading", None):  # How `pymmgn fit` read its files.
         header["reading"] = reading
+    if route := getattr(model, "route_", None):
+        header["route"] = route
     write_archive(path, header, arrays)
 
 
@@ -73,6 +75,8 @@ def restore_model(kind: type, header: dict[str, Any], arrays: dict[str, np.ndarr
         raise Damaged("the answers do not match the observed cells")
     if "reading" in header:
         state["_reading"] = dict(header["reading"])
+    if "route" in header:
+        state["route_"] = tuple(map(str, header["route"]))
     bring_up_to_date(model)
     return model
 

@@ -141,11 +141,15 @@ class VariationalCompletion(Tables, Sampling, Questions, FoldingCompletion):
         answers = data.to_sparse(self._codes(data))
         fitted = Fitted.of(result, layout, family, answers, data.weights, structure.groups(data))
         fitted = _with_effects(fitted, result, layout, data, tables, features)
-        if self.use_neighbours and fitted.holds_answers and copied < _MOSTLY_COPIES:
-            fitted = correction.with_neighbours(fitted)
-            if len(fitted.neighbours.weights):
-                fitted = replace(fitted, hidden_shares=links.hidden_shares(fitted))
+        fitted, about_neighbours = self._with_neighbours(fitted, copied)
         self._keep(fitted, result)
+        self.route_ = result.route
+        if copied:
+            self.route_ += (
+                f"Copies: {copied:.1%} of the answers are in copied rows or columns, which share "
+                "the weight of one",
+            )
+        self.route_ += (f"Neighbour correction: {about_neighbours}",)
         if not result.converged:
             warnings.warn(
                 f"{type(self).__name__} stopped at its limit of {max_iter} sweeps while the "
@@ -153,6 +157,18 @@ class VariationalCompletion(Tables, Sampling, Questions, FoldingCompletion):
                 ConvergenceWarning,
                 stacklevel=5,
             )
+
+    def _with_neighbours(self, fitted: Fitted, copied: float) -> tuple[Fitted, str]:
+        if not self.use_neighbours:
+            return fitted, "off, as use_neighbours is False"
+        if not fitted.holds_answers:
+            return fitted, "off, as the answers stayed on the cluster"
+        if copied >= _MOSTLY_COPIES:
+            return fitted, "off, as so many copies would mislead it"
+        fitted, said = correction.with_neighbours(fitted)
+        if len(fitted.neighbours.weights):
+            fitted = replace(fitted, hidden_shares=links.hidden_shares(fitted))
+        return fitted, said
 
     def _warm_start(self, data: Observations, layout: Layout, max_rank: int | None) -> Start | None:
         if not (self.warm_start and self.__sklearn_is_fitted__()):

@@ -192,7 +192,7 @@ def test_a_damaged_state_is_refused(grouped):
         {"columns": state.columns[::-1]},
         {"effects": state.effects[:, 1:]},
     ):
-        with pytest.raises(ValueError, match="neighbours"):
+        with pytest.raises(ValueError, match="neighbour correction"):
             state._replace(**change).check((600, 40))
     with pytest.raises(ValueError, match="neighbours"):
         state.check((599, 40))

@@ -140,7 +140,7 @@ def test_chosen_questions_are_not_read_as_evidence():
 def test_only_the_rows_asked_for_are_scored(case, monkeypatch):
     sizes, moments = [], scores.moments
     monkeypatch.setattr(
-        totals.scores, "moments", lambda f, r: sizes.append(len(r)) or moments(f, r)
+        totals.scores, "moments", lambda f, r, c: sizes.append(len(r)) or moments(f, r, c)
     )
     case[0].next_questions("new")
     assert sizes == [1]

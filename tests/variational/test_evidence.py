@@ -102,7 +102,7 @@ def test_the_quadrature_kernel_and_its_derivatives(family):
     @numba.njit
     def kernel(cuts, probit, y, work):
         expected.place_cuts(cuts, 0, np.zeros(len(y), np.int32), y, work)
-        return expected.expected(cuts, probit, y, work)
+        return expected.expected(cuts, probit, y, work, True)
 
     total = kernel(*likelihood.terms(None), y, work) + likelihood.constant
 

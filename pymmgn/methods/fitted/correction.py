@@ -10,15 +10,20 @@ from pymmgn.methods.fitted.record import Fitted
 from pymmgn.methods.neighbours.residuals import Forecast
 
 
-def with_neighbours(fitted: Fitted) -> Fitted:
-    """With the correction, if it helps."""
+def with_neighbours(fitted: Fitted) -> tuple[Fitted, str]:
+    """With the correction, if it helps; and in words whether it is on, or why not."""
     part = neighbours.part_to_fit(fitted.rows.fitted_counts, fitted.columns.fitted_counts)
     if part is None:
-        return fitted
+        return fitted, "off, as the table is too small or too sparse to learn it from"
     rows, columns = (part.columns, part.lines) if part.turned else (part.lines, part.columns)
     answers, forecast, weights = forecasts(fitted, rows, columns)
     answers, length = (answers.T, fitted.shape[1]) if part.turned else (answers, fitted.shape[0])
-    return replace(fitted, neighbours=neighbours.fit(part, length, answers, forecast, weights))
+    found = neighbours.fit(part, length, answers, forecast, weights)
+    if not len(found.weights):
+        return fitted, "off, as it did not predict hidden answers clearly better"
+    long, short = ("columns", "rows") if part.turned else ("rows", "columns")
+    similar = f"similar {long} and " if len(found.lines) else ""
+    return replace(fitted, neighbours=found), f"on, from {similar}the other {short}"
 
 
 def forecasts(

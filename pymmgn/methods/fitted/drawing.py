@@ -59,8 +59,8 @@ class Imputer:
     ) -> tuple[np.ndarray, Draft]:
         """The rows' levels given the drawn `columns`, and a draft from the factors alone."""
         fitted, every = self.fitted, np.arange(len(columns))
-        mean, variance = scores.uncorrected_moments(fitted, rows)
-        centre, whole = fitted.posterior.at_rows(rows)
+        mean, variance = scores.uncorrected_moments(fitted, rows[:, None], every)
+        centre, whole = fitted.posterior.at_rows(rows, every)
         own = draw(*fitted.rows.at(rows), rng)
         deviation = own[:, :1] + columns[:, 0] + own[:, 1:] @ columns[:, 1:].T - centre
         # The link's noise already holds the variance that the fit absorbed.

@@ -14,24 +14,19 @@ _LARGEST_SHIFT = 15.0
 _MOST_GIVEN_BACK = 1.0
 
 
-def moments(
-    fitted: Fitted, rows: np.ndarray, columns: np.ndarray | None = None
-) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and variance of the score at those cells, or in every column of those rows."""
+def moments(fitted: Fitted, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and variance of the score at those cells; a table of them for `rows[:, None]`."""
     mean, variance = uncorrected_moments(fitted, rows, columns)
-    if columns is None:
-        rows, columns = rows[:, None], np.arange(mean.shape[1])
     return corrected(fitted, rows, columns, mean, variance), variance
 
 
 def uncorrected_moments(
-    fitted: Fitted, rows: np.ndarray, columns: np.ndarray | None = None
+    fitted: Fitted, rows: np.ndarray, columns: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """`moments` from the offsets and factors alone."""
     posterior = fitted.posterior
-    if columns is None:
-        mean, variance = posterior.at_rows(rows, fitted.absorbed_variance)
-        rows, columns = rows[:, None], np.arange(mean.shape[1])
+    if rows.ndim == 2:
+        mean, variance = posterior.at_rows(rows[:, 0], columns, fitted.absorbed_variance)
     else:
         mean, variance = posterior.at_cells(rows, columns, fitted.absorbed_variance)
     if (unrelated := apart(fitted, rows, columns)).any():

@@ -73,7 +73,7 @@ def outlooks(
     fitted: Fitted, values: np.ndarray, rows: np.ndarray, columns: np.ndarray
 ) -> Iterator[Outlook]:
     """Those rows, a few at a time, in those columns. The levels have these `values`."""
-    mean, variance = (each[:, columns] for each in scores.moments(fitted, rows))
+    mean, variance = scores.moments(fitted, rows[:, None], columns)
     codes = fitted.answers[np.maximum(rows, 0)].toarray()[:, columns] * (rows >= 0)[:, None]
     size = max(1, _NUMBERS_AT_ONCE // (_POINTS * len(columns)))
     for first in range(0, len(rows), size):

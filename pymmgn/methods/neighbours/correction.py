@@ -198,30 +198,33 @@ def corrected(
     places = _places(state.columns, columns)
     known = (rows >= 0) & (places >= 0)
     own, which = np.unique(rows[known], return_inverse=True)
+    asked = np.bincount(places[known], minlength=len(state.columns)) > 0
     with serial_blas:
-        shifts, shares = _shifts(state, own, answers[own].tocsr()[:, state.columns])
+        shifts, shares = _shifts(state, own, answers[own].tocsr()[:, state.columns], asked)
     shift, replaced = np.zeros((2, *known.shape))
-    shift[known], replaced[known] = shifts[which, places[known]], shares[which]
+    shift[known] = shifts[which, (np.cumsum(asked) - 1)[places[known]]]
+    replaced[known] = shares[which]
     return mean * (1 - replaced) + shift * spread(variance, probit)
 
 
 def _shifts(
-    state: Neighbours, own: np.ndarray, answers: sp.csr_array
+    state: Neighbours, own: np.ndarray, answers: sp.csr_array, asked: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For the lines `own`: the shift in each column, and the share of the score it replaces."""
+    """For the lines `own`: the shift in the `asked` columns, and the score's share it replaces."""
     counts, near = np.diff(answers.indptr), state.weights[:_ALONE]
     alone = state.weights[_ALONE] * np.minimum(1, counts / state.typical_count)
     added = state.weights[_ADDED] * (counts > 0)
     compared = np.zeros(len(own), dtype=bool)
     if near.any():
-        reference = similar.Reference(*map(state.turn, state[1:4]))
+        levels, slopes, curvatures = map(state.turn, state[1:4])
+        reference = similar.Reference(levels, slopes[:, asked], curvatures[:, asked])
         fewest = np.quantile(reference.counts, _TOO_SHORT, method="lower")
         compared = (counts > 0) & ((own < state.first_newcomer) | (counts >= fewest))
-    shifts = np.empty(answers.shape)
+    shifts, effects = np.empty((len(own), asked.sum())), state.effects[:, :, asked].astype(float)
     for block in _blocks(np.arange(len(own)), len(state.lines) + len(state.columns)):
         given = answers[block].toarray()
         # In double precision, so that a cell's estimate does not depend on what else was asked.
-        first, second = regression.predictors(given, state.centres).astype(float) @ state.effects
+        first, second = regression.predictors(given, state.centres).astype(float) @ effects
         shifts[block] = alone[block, None] * first + added[block, None] * second
         if (chosen := compared[block]).any():
             terms = reference.terms(given[chosen], _places(state.lines, own[block[chosen]]))

@@ -27,7 +27,10 @@ def work(columns: int) -> int:
 
 
 class Reference:
-    """The fitted rows, among which any row finds its neighbours."""
+    """The fitted rows, among which any row finds its neighbours.
+
+    `slopes` and `curvatures` need only the columns whose shifts are wanted.
+    """
 
     def __init__(self, answers: np.ndarray, slopes: np.ndarray, curvatures: np.ndarray) -> None:
         self.slopes, self.curvatures = slopes, curvatures
@@ -43,7 +46,7 @@ class Reference:
         return (answers > 0) * (answers - self._centres) / self.unit
 
     def terms(self, answers: np.ndarray, own: np.ndarray) -> Iterator[np.ndarray]:
-        """Each of the `TERMS` in every column, for rows at the places `own`, or -1 if not here.
+        """Each of the `TERMS` in those columns, for rows at the places `own`, or -1 if not here.
 
         Rows are close if their shared answers agree, and if they have the same gaps.
         """

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from pymmgn.factors import product_svd
+from pymmgn.methods.variational.structure import groups_of_cells
 
 # A second trait counts if its variance in the scores is this share of the first's, and this much
 # in squared log odds. Two equal traits reach that share when they correlate below about 0.6.
@@ -28,13 +28,11 @@ class SecondTrait(NamedTuple):
 
 def linked_groups(table: sp.csc_array) -> tuple[np.ndarray, np.ndarray]:
     """The group of each row and each column, from 0 for the most rows; -1 without answers."""
-    m, n = table.shape
-    graph = sp.csr_array((table.data, table.indices, np.pad(table.indptr, (m, 0))), (m + n,) * 2)
-    count, found = connected_components(graph, connection="weak")
-    linked = np.bincount(found) > 1
-    order = np.argsort(-np.bincount(found[:m], minlength=count) * linked, kind="stable")
-    found = np.where(linked, np.argsort(order), -1)[found]
-    return found[:m], found[m:]
+    cells = table.tocoo()
+    rows, columns = groups_of_cells(cells.row, cells.col, table.shape)
+    by_size = np.argsort(np.argsort(-np.bincount(rows[rows >= 0]), kind="stable"))
+    numbers = np.append(by_size, -1)
+    return numbers[rows], numbers[columns]
 
 
 def is_streamed(table: sp.csc_array, traits: np.ndarray) -> bool:

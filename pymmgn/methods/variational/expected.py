@@ -148,11 +148,14 @@ def place_cuts(cuts: ndarray | None, row: int, columns: ndarray, y: ndarray, wor
 
 
 @inner
-def expected(cuts: ndarray | None, probit: bool | None, y: ndarray, work: ndarray) -> float:
+def expected(
+    cuts: ndarray | None, probit: bool | None, y: ndarray, work: ndarray, coupled: bool
+) -> float:
     """From the `MEAN`, the variances and `WEIGHT` of `work`, fill `G` and `W` and return the sum.
 
     The correlations come from the `W` that was there, so a second call improves on them. `W_ROW`
-    and `W_COLUMN` are minus twice the derivatives in the two parts of the variance.
+    and `W_COLUMN` are minus twice the derivatives in the two parts of the variance. Unless
+    `coupled`, `ROW_VARIANCE` is the whole variance, and those two are not filled.
 
     `y` holds signs, or with `cuts`, levels from 0, after `place_cuts`. A level's
     log-probability is `log F(t - lower) + log F(upper - t)`, plus a constant
@@ -165,7 +168,11 @@ def expected(cuts: ndarray | None, probit: bool | None, y: ndarray, work: ndarra
     value, s, z, share = work[_VALUE], work[_DEVIATION], work[_ARGUMENT], work[_SHARE]
     of_row, of_column = work[ROW_VARIANCE], work[COLUMN_VARIANCE]
     w_row, w_column = work[W_ROW], work[W_COLUMN]
-    _couple(count, of_row, of_column, w, s, value, w_row)
+    if coupled:
+        _couple(count, of_row, of_column, w, s, value, w_row)
+    else:
+        for p in range(count):
+            s[p], value[p] = math.sqrt(max(of_row[p], _ZERO) + VARIANCE_FLOOR), _ZERO
     for p in range(len(y), count):
         value[p] = z[p] = share[p] = _ZERO
     if cuts is not None:
@@ -189,10 +196,11 @@ def expected(cuts: ndarray | None, probit: bool | None, y: ndarray, work: ndarra
             _probit_terms(count, z, s, share, value, g, w)
         for p in range(len(y)):
             g[p] *= float32(y[p])
-    for p in range(count):
-        w_column[p] = w[p] * max(_ONE - w_row[p] * of_row[p], _ZERO)
-    for p in range(count):
-        w_row[p] = w[p] * max(_ONE - w_row[p] * of_column[p], _ZERO)
+    if coupled:
+        for p in range(count):
+            w_column[p] = w[p] * max(_ONE - w_row[p] * of_row[p], _ZERO)
+        for p in range(count):
+            w_row[p] = w[p] * max(_ONE - w_row[p] * of_column[p], _ZERO)
     a = b = c = d = 0.0
     for p in range(0, count, 4):
         a, b, c, d = a + value[p], b + value[p + 1], c + value[p + 2], d + value[p + 3]

@@ -41,7 +41,9 @@ _FACTOR_SCALE = 0.3
 _FIRST_VARIANCE = (0.1 * _FACTOR_SCALE) ** 2
 # A warm start tries this many more factors. If it needs them all, the fit starts afresh.
 _SPARE_FACTORS = 3
-_FEATURE_COUNTS, _MOST_TO_SEARCH = (4, 16, 64), 200_000
+_FEWER_FEATURES = (4, 16)
+# The fits that compare choices of features go through this many answers in all.
+_ANSWERS_TO_SEARCH = 400_000
 
 
 class Start(NamedTuple):
@@ -78,6 +80,7 @@ class Fit:
 
     `unseen` holds the distribution of a row, and of a column, about which nothing is known.
     `explained` is the share of the null deviance that the offsets, and then each factor, remove.
+    `route` says in words which choices the fit made.
     """
 
     rows: Gaussians
@@ -89,6 +92,7 @@ class Fit:
     explained: np.ndarray
     history: np.ndarray
     converged: bool
+    route: tuple[str, ...]
 
     def answered(self, layout: Layout) -> list[tuple[Gaussians, np.ndarray]]:
         """The rows and their positions in the user's table, and then the columns and theirs."""
@@ -102,20 +106,35 @@ def default_tolerance(layout: Layout) -> float:
 def fit(layout: Layout, settings: Settings, given: list[np.ndarray], start: Start | None) -> Fit:
     """`given` holds the centred features of the user's non-empty rows, and of the columns.
 
-    A prior pays for every feature, so many weak ones can hide a strong one. Where fits are cheap,
-    the evidence therefore chooses how many of the first to use, and whether to use the pattern too.
+    A prior pays for every feature, so many weak ones can hide a strong one. The evidence therefore
+    chooses how many of the first to use, and whether to use the pattern too.
     """
     most = max(side.shape[1] for side in given)
-    if not most or start is not None or layout.blocks.row_counts.sum() > _MOST_TO_SEARCH:
+    if not most or start is not None:
         return _fit(layout, settings, given, start)
+    choices = _choices(most, settings.use_pattern, layout.blocks.row_counts.sum())
     fits: list[Fit] = []
-    for count in sorted({min(count, most) for count in _FEATURE_COUNTS}):
-        for use_pattern in sorted({False, settings.use_pattern}):
-            some = [side[:, :count] for side in given]
-            trial = _fit(layout, replace(settings, use_pattern=use_pattern), some, None)
-            if not fits or trial.history[-1] > fits[0].history[-1] + FACTOR_COST:
-                fits = [trial]
+    for count, use_pattern in choices:
+        some = [side[:, :count] for side in given]
+        trial = _fit(layout, replace(settings, use_pattern=use_pattern), some, None)
+        if not fits or trial.history[-1] > fits[0].history[-1] + FACTOR_COST:
+            said = (
+                f"Features: {count} of {most} directions, {'with' if use_pattern else 'without'} "
+                f"the pattern of gaps; choices compared: {len(choices)}"
+            )
+            fits = [replace(trial, route=(*trial.route, said))]
     return fits[0]
+
+
+def _choices(most: int, use_pattern: bool, answers: int) -> list[tuple[int, bool]]:
+    """The numbers of features to try, each with or without the pattern, the simplest first.
+
+    The more answers there are, the less the choice matters, and the fewer are tried.
+    """
+    counts = [most, *(count for count in _FEWER_FEATURES if count < most)]
+    patterns = (True, False) if use_pattern else (False,)
+    by_worth = [(count, pattern) for pattern in patterns for count in counts]
+    return sorted(by_worth[: max(1, _ANSWERS_TO_SEARCH // answers)])
 
 
 def _fit(layout: Layout, settings: Settings, given: list[np.ndarray], start: Start | None) -> Fit:
@@ -142,18 +161,20 @@ def _fit(layout: Layout, settings: Settings, given: list[np.ndarray], start: Sta
                 tried < largest and _is_crowded(ascent.state, tried)
             )
             if not needs_more:
-                return _finish(ascent, layout.transposed, given[0].shape[1], converged)
+                began = f"started from the previous fit and {tried - start.rank} more"
+                return _finish(ascent, layout.transposed, given[0].shape[1], converged, began)
         likelihood = _first_likelihood(layout, settings.family, None)
+        began = f"started {'afresh ' if start is not None else ''}from {rank}"
         ascent = _cold_start(model, likelihood, rank, settings)
         converged = ascent.run(settings.tol, min(_CROWDED_AFTER, settings.max_iter))
         while rank < largest and _is_crowded(ascent.state, rank):
             rank = min(2 * rank + 2, largest)
             _check_memory(layout, rank)
-            model.coupled = True
+            model.coupled, began = True, f"{began}, then from {rank} as all were strong"
             ascent = _cold_start(model, likelihood, rank, settings)
             converged = ascent.run(settings.tol, min(_CROWDED_AFTER, settings.max_iter))
         converged = converged or ascent.run(settings.tol, settings.max_iter)
-        return _finish(ascent, layout.transposed, given[0].shape[1], converged)
+        return _finish(ascent, layout.transposed, given[0].shape[1], converged, began)
 
 
 def _first_likelihood(layout: Layout, family: int, start: Start | None) -> Likelihood:
@@ -212,7 +233,7 @@ def _ascent(model: Model, state: State, settings: Settings) -> Ascent:
     return Ascent(model, state, settings.on_sweep)
 
 
-def _finish(ascent: Ascent, transposed: bool, given: int, converged: bool) -> Fit:
+def _finish(ascent: Ascent, transposed: bool, given: int, converged: bool, began: str) -> Fit:
     model, state = ascent.model, ascent.state
     step = -1 if transposed else 1  # Slicing by it turns the fit's two sides into the user's.
     first, second = (state.row_prior, state.column_prior)[::step]
@@ -240,6 +261,9 @@ def _finish(ascent: Ascent, transposed: bool, given: int, converged: bool) -> Fi
     for side in (*sides, unseen):
         np.multiply(side.means, signs, out=side.means)
         np.multiply(side.covs, pack(np.outer(signs, signs)), out=side.covs)
+    route: tuple[str, ...] = (f"Factors: {began}, and kept {state.rank}",)
+    if not state.coupled:
+        route += ("Coupling: left out to save time, as rows and columns have many answers each",)
     return Fit(
         sides[0],
         sides[1],
@@ -250,6 +274,7 @@ def _finish(ascent: Ascent, transposed: bool, given: int, converged: bool) -> Fi
         np.diff(nested, prepend=null) / -null,
         np.array(ascent.history),
         converged,
+        route,
     )
 
 

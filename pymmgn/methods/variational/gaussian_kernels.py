@@ -239,7 +239,9 @@ def newton_steps(
     first: int, last: int, statistics: ndarray, precision: ndarray, *rest: ndarray | bool
 ) -> None:
     """`newton` for each column; `reach` is the root mean square by which it moves the scores."""
-    _newton_steps(first, last, square_scratch(len(precision)), statistics, precision, *rest)
+    # In single precision, as a row's are, so that `newton` is compiled once.
+    own = statistics[first:last].astype(np.float32)
+    _newton_steps(first, last, square_scratch(len(precision)), own, precision, *rest)
 
 
 @bare_kernel
@@ -251,9 +253,16 @@ def _newton_steps(
     size = means.shape[1]
     offset = profile_blocks(size, coupled)[0] * WIDTH
     for j in range(first, last):
-        step, second = steps[j], statistics[j, offset:]
+        step, second = steps[j], statistics[j - first, offset:]
         logdets[j] = newton(
-            statistics[j], precision, prior_means[j], means[j], step, covs[j], scratch, coupled
+            statistics[j - first],
+            precision,
+            prior_means[j],
+            means[j],
+            step,
+            covs[j],
+            scratch,
+            coupled,
         )
         square = 0.0
         for k in range(size):

@@ -35,12 +35,14 @@ class Posterior(NamedTuple):
         )
         return mean, variance
 
-    def at_rows(self, rows: np.ndarray, absorbed: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
-        """For every column of those rows, by matrix products."""
+    def at_rows(
+        self, rows: np.ndarray, columns: np.ndarray, absorbed: float = 0.0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For the table of those rows and columns, by matrix products. No column may be unseen."""
         unseen, size = (rows < 0)[:, None], self.row_means.shape[1]
         u = np.where(unseen, self.unseen_means[0], self.row_means[rows]).astype(np.float64)
         S = np.where(unseen, self.unseen_covs[0], self.row_covs[rows]).astype(np.float64)
-        v, T = self.column_means.astype(np.float64), self.column_covs.astype(np.float64)
+        v, T = (each[columns].astype(np.float64) for each in (self.column_means, self.column_covs))
         offsets, v[:, 0] = v[:, 0].copy(), 1
         mean = u @ v.T + offsets
         # With x = (1, row's factors) and v = (1, column's factors), the variance is

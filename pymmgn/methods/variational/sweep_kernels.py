@@ -91,10 +91,11 @@ def _evaluate(
     for p in range(0, len(places), 4):
         store(means, p // 4, _four_dots(places, p, table, coefficients, np.int64(0), second))
         store(own, p // 4, _four_dots(places, p, table, coefficients, second, third))
-        store(other, p // 4, _four_dots(places, p, table, coefficients, third, last))
+        if coupled:
+            store(other, p // 4, _four_dots(places, p, table, coefficients, third, last))
     for p in range(0 if coupled else len(places)):
         own[p] -= means[p] * means[p]
-    return terms.expected(cuts, probit, y, work)
+    return terms.expected(cuts, probit, y, work, coupled)
 
 
 @inner
@@ -159,14 +160,15 @@ def _sweep(
             cuts, probit, y, places, table, old_mean, old_cov, coefficients, work, coupled
         )
         if coupled:
-            old = terms.expected(cuts, probit, y, work)  # Now with the correlations.
+            old = terms.expected(cuts, probit, y, work, coupled)  # Now with the correlations.
         else:
             _add_scores(count, work)
         goal = old - gaussian.divergence(old_mean, old_cov, logdets[i], precision, prior)
         goal -= 1e-6 * (1 - old)  # Rounding must not set off the halving.
         _gather(places, table, work[terms.G], np.int64(0), second, sums)
-        _gather(places, table, work[terms.W_ROW], second, third, sums)
-        _gather(places, table, work[terms.W_COLUMN], third, blocks, sums)
+        _gather(places, table, work[terms.W_ROW if coupled else terms.W], second, third, sums)
+        if coupled:
+            _gather(places, table, work[terms.W_COLUMN], third, blocks, sums)
         sums[size] = 0
         for p in range(count):
             sums[size] += work[terms.W, p]
