@@ -4,9 +4,9 @@ from importlib import import_module
 from benchmarks.harness import machine
 
 NAMES = (
-    *("mmgn", "shapes", "race", "scaling", "commands", "reading", "bounded", "dissertation"),
+    *("mmgn", "shapes", "race", "scaling", "commands", "waits", "reading", "bounded"),
     *("positive_only", "accuracy", "fields", "item_tables", "coverage", "imputation", "updates"),
-    "questions",
+    *("questions", "dissertation"),
 )
 
 
