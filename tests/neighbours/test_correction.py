@@ -194,5 +194,5 @@ def test_a_damaged_state_is_refused(grouped):
     ):
         with pytest.raises(ValueError, match="neighbour correction"):
             state._replace(**change).check((600, 40))
-    with pytest.raises(ValueError, match="neighbours"):
+    with pytest.raises(ValueError, match="neighbour correction"):
         state.check((599, 40))
