@@ -6,7 +6,7 @@ import lazy_loader
 
 from pymmgn.moved import Forwarder
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # The names in `__init__.pyi` load on first use, so that `pymmgn --help` waits for no library.
 __getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
