@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from scipy import stats
 
 import pymmgn
@@ -140,3 +141,14 @@ def test_the_start_has_fixed_signs_and_leaves_empty_lines_at_zero():
         assert (fit.U.max(axis=0) >= -fit.U.min(axis=0)).all()
         assert not fit.U[~table.any(axis=1)].any()
         assert not fit.V[~table.any(axis=0)].any()
+
+
+def test_a_matrix_that_is_not_plainly_one_of_signs_is_questioned():
+    gaps_as_minus_one = (Y > 0).astype(int)
+    gaps_as_minus_one[::9, ::7] = -1
+    with pytest.warns(pymmgn.DataWarning, match="-1"):
+        pymmgn.mmgn(gaps_as_minus_one, 1, max_iter=1)
+    # SciPy would add the yes and the no in the first cell up to a yes.
+    twice = sp.coo_array(([1, 0, 0, 1], ([0, 0, 1, 1], [0, 0, 0, 1])))
+    with pytest.raises(pymmgn.InputError, match="duplicates"):
+        pymmgn.mmgn(twice, 1)

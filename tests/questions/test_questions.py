@@ -68,6 +68,29 @@ def test_intervals_hold_where_the_rows_fall_into_parties(level):
     assert held.mean() == pytest.approx(level, abs=3 * np.sqrt(level * (1 - level) / NEW))
 
 
+def test_a_newcomers_interval_is_widened_where_no_row_is_middling():
+    """A normal trait would put half of the totals between the two parties, where there are none."""
+    rng = np.random.default_rng(0)
+    trait = rng.choice([-1, 1], (800, 1)) * rng.uniform(1.5, 3, (800, 1))
+    table = trait + rng.logistic(size=(800, 60)) > 0
+    model = OneBitCompletion(1, use_neighbours=False).fit(table[:400])
+    found, shares = model.row_totals(0.5, rows="new").loc["new"], table[400:].mean(axis=1)
+    held = np.mean((found["lower"] <= shares) & (shares <= found["upper"]))
+    assert held == pytest.approx(0.5, abs=0.1)
+
+
+def test_the_second_of_two_linked_questions_gains_what_a_regression_gains():
+    rng = np.random.default_rng(0)
+    latent = rng.normal(size=(1500, 1)) + rng.logistic(size=(1500, 12))
+    latent[:, 1] = latent[:, 0] + 0.7 * rng.normal(size=1500)
+    table = latent > 0
+    gains = OneBitCompletion(0).fit(table).next_questions("new", k=2, among=[0, 1])["gain"]
+    covariances = np.cov(np.column_stack([table[:, :2], table.mean(axis=1)]).T)
+    both = covariances[2, :2] @ np.linalg.solve(covariances[:2, :2], covariances[2, :2])
+    first = np.max(covariances[2, :2] ** 2 / covariances.diagonal()[:2])
+    assert gains[1] / gains[0] == pytest.approx(both / first - 1, abs=0.1)
+
+
 def test_the_first_gain_is_the_fall_in_variance_that_direct_draws_give():
     model = OneBitCompletion(use_neighbours=False).fit(pd.DataFrame(simulated()[:FITTED] > 0))
     fitted, rng = model._fitted, np.random.default_rng(0)
