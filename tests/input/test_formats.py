@@ -184,6 +184,18 @@ def test_a_file_that_is_cut_off_is_named_in_our_own_words(name, saved):
                 read(saved(whole[: int(share * len(whole))]))
 
 
+@pytest.mark.parametrize(
+    ("at", "byte"),
+    [(180, 255), (212, 1), (215, 255), (226, 1), (448, 0), (448, 1), (451, 255)],
+    ids=["too wide", "text", "negative", "format", "no variable", "another", "past the last"],
+)
+def test_an_spss_file_whose_labels_do_not_suit_its_variables_is_refused(at, byte, saved):
+    content = bytearray((Path(__file__).parent / "from_r" / "declared.sav").read_bytes())
+    content[at] = byte
+    with pytest.raises(InputError, match="SPSS file is cut off or damaged"):
+        read(saved(bytes(content)))
+
+
 def test_matlab_version_4(tmp_path):
     scipy.io.savemat(tmp_path / "a.mat", {"Y": WIDE.to_numpy()}, format="4")
     signs = read(tmp_path / "a.mat").to_sparse().toarray()

@@ -1,6 +1,8 @@
 """SPSS and Stata files, which say what their codes mean."""
 
 import io
+import math
+import struct
 from typing import Any
 
 import pandas as pd
@@ -9,9 +11,46 @@ from pymmgn.errors import Damaged, require
 from pymmgn.io.formats.codebook import Codebook, decoded
 from pymmgn.io.formats.source import Loaded, Source
 
+_LAYOUT_CODE, _FIRST_RECORD = 64, 176  # Places in an SPSS file.
+_VARIABLE, _VALUE_LABELS = 2, 3  # Kinds of its records.
+_TEXT_FORMAT = 1
+
 
 def read_spss(source: Source) -> Loaded:
+    _check_dictionary(source.content)
     return _read(source, "SPSS", "read_sav")
+
+
+def _check_dictionary(content: bytes) -> None:
+    """Refuse variables and value labels that do not fit together, on which pyreadstat crashes."""
+    stream, order = io.BytesIO(content), "<" if content[_LAYOUT_CODE] else ">"
+
+    def numbers(count: int) -> tuple[int, ...]:
+        return struct.unpack(f"{order}{count}i", stream.read(4 * count))
+
+    stream.seek(_FIRST_RECORD)
+    widths, is_text = [], []
+    while (record := numbers(1)[0]) == _VARIABLE:
+        width, has_label, missing_codes, printed, written, _, _ = numbers(7)
+        widths.append(width)
+        is_text.append(width != 0 or _TEXT_FORMAT in (printed >> 16, written >> 16))
+        if has_label:
+            stream.read(4 * math.ceil(numbers(1)[0] / 4))
+        stream.read(8 * abs(missing_codes))
+    # A number has the width 0. A text takes a further record, of width -1, for each 8 bytes.
+    if widths.count(-1) < sum((width - 1) // 8 for width in widths if width > 0):
+        raise Damaged("a variable is wider than the room for it")
+    while record == _VALUE_LABELS:
+        has_number = False  # Read as text, most numbers are empty.
+        for _ in range(numbers(1)[0]):
+            value, length = struct.unpack("8sB", stream.read(9))
+            has_number |= value[0] == 0
+            stream.read(length // 8 * 8 + 7)
+        _, count = numbers(2)
+        for variable in numbers(count):
+            if not 0 < variable <= len(widths) or (has_number and is_text[variable - 1]):
+                raise Damaged("some value labels do not suit their variable")
+        record = numbers(1)[0]
 
 
 def read_stata(source: Source) -> Loaded:
