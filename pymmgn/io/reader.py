@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from pymmgn.io import formats
 from pymmgn.io.formats import pajek
 from pymmgn.io.formats.decoding import as_utf8
 from pymmgn.io.formats.delimited import split
-from pymmgn.io.formats.dialect import NAMES, sniff
+from pymmgn.io.formats.dialect import NAMES, Dialect, sniff
 from pymmgn.io.formats.unpacking import read_bytes, source_name
 from pymmgn.io.infer.advice import advised
 from pymmgn.io.infer.apply import apply, read_table
@@ -202,6 +202,17 @@ def _noted(data: Observations, *notes: str) -> Observations:
     return replace(data, notes=(*notes, *data.notes))
 
 
+@dataclass
+class _Parsed:
+    """What is known of a text: how it splits, its first rows, and the table by the columns kept."""
+
+    dialect: Dialect
+    head: TextTable
+    head_is_all: bool
+    tables: dict[tuple[int, ...] | None, TextTable] = field(default_factory=dict)
+    was_wide: bool = False  # Then every column was kept, and the head need not be planned again.
+
+
 class _File:
     """A source that can be read under several options, even if it is a stream."""
 
@@ -231,21 +242,25 @@ def _is_pipe(path: Any) -> bool:
     return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
 
 
-def _from_text(content: bytes, options: Options, parsed: dict) -> Observations:
-    """`parsed` keeps the whole table, for the next attempt at the same content."""
+def _from_text(content: bytes, options: Options, parsed: dict[Any, _Parsed]) -> Observations:
+    """`parsed` keeps what was split, for the next attempt at the same content."""
     content, notes = without_preamble(content, options.skip)
     if pajek.is_pajek(content):
         return pajek.read_pajek(content)
     plain = options.delimiter is not None or options.layout == "long" or options.header
     if not plain and (strings := fixed_width(content)) is not None:
         return _noted(read_table(strings, options), "Format: fixed width", *notes)
-    comments = options.comments
-    dialect = sniff(content, options.delimiter, comments)
+    comments, how = options.comments, (options.skip, options.delimiter, options.comments)
+    if how not in parsed:
+        dialect = sniff(content, options.delimiter, comments)
+        parsed[how] = _Parsed(dialect, *split(content, dialect, comments, head_only=True))
+    known = parsed[how]
+    dialect, table, plan = known.dialect, known.head, None
     if dialect.delimiter == ";" and options.decimal is None and b"." not in content:
         options = replace(options, decimal=",")
-    table, whole = split(content, dialect, comments, head_only=True)
-    plan = None
-    if not whole:
+    if known.was_wide and options.layout != "long":
+        table = known.tables[None]
+    elif not known.head_is_all:
         # If the first lines show a long table, its other columns need not be stored.
         with suppress(InputError):
             head = with_header(table, options)
@@ -253,11 +268,10 @@ def _from_text(content: bytes, options: Options, parsed: dict) -> Observations:
                 plan = make_plan(head, options)
         plan = plan if plan and plan.column is not None else None
         keep = tuple(plan.used) if plan and len(plan.used) < dialect.width else None
-        key = options.skip, options.delimiter, comments, keep
-        if key not in parsed:
-            parsed.clear()
-            parsed[key] = split(content, dialect, comments, keep=keep)[0]
-        table = parsed[key]
+        if keep not in known.tables:
+            known.tables.clear()
+            known.tables[keep] = split(content, dialect, comments, keep=keep)[0]
+        table, known.was_wide = known.tables[keep], plan is None
     table = with_header(table, options)
     data = apply(plan, table, options) if plan else read_table(table, options)
     separator = NAMES.get(dialect.delimiter, dialect.delimiter)

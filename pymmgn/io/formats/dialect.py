@@ -145,7 +145,7 @@ def _numbered(lines: list[str], top: int, delimiter: str) -> list[tuple[int, lis
     try:
         for row in reader:
             if len(row) > 1 or (row and row[0].strip()):
-                rows.append((at, [field.strip() for field in row]))
+                rows.append((at, list(map(str.strip, row))))
             at = top + reader.line_num
     except csv.Error:
         pass  # Reading the table will report it, with the line.
