@@ -338,3 +338,9 @@ def test_a_weight_is_not_taken_for_half_stars():
 def test_ages_label_the_rows_only_if_they_rise(heading, numbers, labels):
     table = ITEMS.iloc[:4].set_axis(pd.Index(numbers, name=heading))
     assert list(from_text(table).row_labels) == labels
+
+
+def test_seconds_are_not_pooled_with_measurements():
+    table = WEIGHTS.assign(secs=WEIGHTS["w1"][::-1].to_numpy() * 20 + 30)
+    table = table.rename(columns=dict(zip(WEIGHTS, "abcdefghijkl", strict=True)))
+    np.testing.assert_array_equal(dense(from_text(table)), WEIGHTS)

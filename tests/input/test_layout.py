@@ -212,3 +212,19 @@ def test_pajek_names_modes_and_errors(cells):
     assert (cells(data), data.shape) == ({("Ann Lee", "z"): 1}, (1, 2))
     with pytest.raises(InputError, match="Line 3 of this Pajek file"):
         from_text("*Vertices 2\n*Edges\n1 3\n")
+
+
+@pytest.mark.parametrize("timed", [False, True])
+def test_an_array_is_told_long_from_wide_as_a_file_is(timed, cells):
+    rng = np.random.default_rng(0)
+    triplets = np.array([[u, i, rng.integers(101)] for u in range(1, 41) for i in range(1, 13)])
+    times = 10**9 + rng.integers(10**6, size=len(triplets))
+    array = np.column_stack([triplets, times]) if timed else triplets
+    expected = {(str(u), str(i)): mark for u, i, mark in triplets}
+    assert cells(read(array)) == expected
+    assert cells(from_text(pd.DataFrame(array).to_csv(header=False, index=False))) == expected
+
+
+def test_a_small_square_array_of_weights_is_a_network():
+    weights = np.array([[0, 2, 3], [2, 0, 5], [3, 5, 0]])
+    assert len(read(weights, kind="positive", undirected=True)) == 6

@@ -215,3 +215,11 @@ def test_side_tables():
         read_features(io.StringIO(text + "4,red,Bob,1\n"), pd.Index(["Bob", "007"]))
     with pytest.raises(InputError, match="No column holds the labels"):
         read_features(io.StringIO(text), pd.Index(["Zed"]))
+
+
+@pytest.mark.parametrize("order", ["when user toy score", "user toy score when"])
+def test_a_log_whose_few_items_are_numbered_like_its_values(order):
+    log = ITEMS.iloc[:, :2].set_axis([0, 1], axis=1).stack().rename_axis(["user", "toy"])
+    log = log.rename("score").reset_index().assign(when=1_700_000_000 + np.arange(len(log)))
+    data = from_text(log[order.split()].to_csv(index=False))
+    assert (data.shape, data.values.sum()) == ((len(ITEMS), 2), SIGNS[:, :2].sum())

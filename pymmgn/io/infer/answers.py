@@ -117,7 +117,7 @@ def _without_background(c: Columns, free: np.ndarray, best: Group) -> tuple[np.n
 def _others(c: Columns, found: list, left: np.ndarray, best: Group) -> tuple[tuple[int, ...], ...]:
     """What was left out but may hold answers: whole batteries, and columns like those read."""
     plain, size = left & (c.roles == Role.ANSWER), best.columns.sum()
-    others = [x for x in found if (x & plain).sum() >= min(BATTERY, size) or x.sum() > size]
+    others = [x for x in found if (x & plain).sum() >= min(BATTERY, size)]
     low, high = groups.span(c, best)
     near = c.has_values & (groups.beyond(c, min(low, 0) - 1, 2 * max(high, 1) + 1) <= 0.5)
     near |= c.has_values & (size < BATTERY)

@@ -15,7 +15,7 @@ from pymmgn.io.infer.options import Options, Unclear, counted, option, shown
 from pymmgn.io.infer.plan import Plan, make_plan
 from pymmgn.io.infer.scoring import scored, ticked, with_key
 from pymmgn.io.infer.strings import with_strings_spread
-from pymmgn.io.infer.table import Table, TextTable, column_name, column_names, typed_labels
+from pymmgn.io.infer.table import Table, TextTable, column_name, column_names
 from pymmgn.observations.container import Observations
 from pymmgn.observations.labels import encode, in_order, label_key
 
@@ -124,9 +124,7 @@ def checked_values(
 
 
 def _side(table: Table, column: int, *remedies: dict[str, Any]) -> tuple[np.ndarray, pd.Index]:
-    def place(at: int) -> str:
-        return f"{table.line(at)}, {column_name(table, column)}"
-
+    place = _place(table, [column])
     codes, labels = table.labels(column)
     if labels is None:
         positions, labels = encode(codes, place)
@@ -200,20 +198,15 @@ def _read_wide(
     table: Table, plan: Plan, options: Options, weights: Any
 ) -> tuple[Observations, str]:
     columns = list(plan.answers.columns)
-    row_labels, column_labels, origin = table.default_labels()
-    column_labels = column_labels[columns]
-    if isinstance(table, TextTable) and table.names is not None:
-        if "" in column_labels:
-            bare = [j + 1 for j in columns if table.names[j] == ""]
-            raise Unclear(
-                f"Column {bare[0]} has values but no heading. Give it one, or use {option('row')} "
-                f"if it holds the labels, {option('ignore')}, or {option('header', False)}.",
-                {"ignore": bare},
-                {"header": False},
-            )
-        column_labels = typed_labels(column_labels)
-    elif isinstance(table, TextTable):
-        column_labels = pd.RangeIndex(1, len(columns) + 1)
+    row_labels, column_labels, origin = table.default_labels(columns)
+    if isinstance(table, TextTable) and "" in column_labels:
+        bare = [j + 1 for j, heading in zip(columns, column_labels, strict=True) if heading == ""]
+        raise Unclear(
+            f"Column {bare[0]} has values but no heading. Give it one, or use {option('row')} "
+            f"if it holds the labels, {option('ignore')}, or {option('header', False)}.",
+            {"ignore": bare},
+            {"header": False},
+        )
     values = _wide_values(table, plan, options, column_labels)
     if plan.row is not None:
         positions, labels = _side(table, plan.row, {"row": "none"})

@@ -1,7 +1,7 @@
 """From the values as the source spells them to signs or ratings."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from pymmgn.errors import InputError
 from pymmgn.io.infer.options import Doubt, Options, Unclear, brief, listed, option, plain, shown
-from pymmgn.io.infer.words import GAPS, MISSING_CODES, SIGNS, degree, meaning
+from pymmgn.io.infer.words import MISSING_CODES, SIGNS, degree, meaning
 from pymmgn.observations.labels import factorize
 
 Place = Callable[[int], str]
@@ -23,6 +23,37 @@ class Coded(NamedTuple):
 
     codes: np.ndarray
     words: np.ndarray
+
+
+class Words:
+    """Cells by what they mean. `place` names a flat position among them."""
+
+    def __init__(self, source: Any, place: Place = str) -> None:
+        if not isinstance(source, Coded):
+            source = _as_array(source)
+            codes, distinct = factorize(source.ravel())
+            words = np.append(np.array([None]), distinct.to_numpy(dtype=object))
+            source = Coded(codes.reshape(source.shape) + 1, words)
+        self.codes, self.size, self.place = source.codes, len(source.words), place
+        counts = np.bincount(self.codes.ravel())
+        self.used = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+        self.typed = source.words[self.used].tolist()  # The commonest first.
+        self.meanings, self.counts = list(map(meaning, self.typed)), counts[self.used]
+
+    def replaced(self, table: Mapping[Any, Any], otherwise: Any) -> np.ndarray:
+        """Each cell as `table` has its meaning, in the type of `otherwise`."""
+        found = np.full(self.size, otherwise)
+        found[self.used] = [table.get(m, otherwise) for m in self.meanings]
+        return found[self.codes]
+
+    def spellings(self, meanings: Container[Any]) -> list[Any]:
+        return [x for x, m in zip(self.typed, self.meanings, strict=True) if m in meanings]
+
+    def first(self, typed: Container[Any]) -> str:
+        """The first cell that has one of these spellings, and its place."""
+        found = {k: x for k, x in zip(self.used, self.typed, strict=True) if x in typed}
+        at = int(np.isin(self.codes, list(found)).argmax())
+        return f"{shown(found[self.codes.flat[at]])} at {self.place(at)}"
 
 
 @dataclass(frozen=True)
@@ -52,16 +83,7 @@ def read_values(source: Any, options: Options, place: Place, form: str) -> Value
             raise InputError(f"The values must be numbers or words, not of type {source.dtype}.")
         if source.dtype.kind in "biuf" and not _named(options) and options.missing is None:
             return _numbers(source, options, place, form)
-    return _words(as_coded(source), options, place, form)
-
-
-def as_coded(source: Any) -> Coded:
-    if isinstance(source, Coded):
-        return source
-    source = _as_array(source)
-    codes, distinct = factorize(source.ravel())
-    words = np.append(distinct.to_numpy(dtype=object), np.array([None]))
-    return Coded(np.where(codes < 0, len(distinct), codes).reshape(source.shape), words)
+    return _words(Words(source, place), options, form)
 
 
 def _named(options: Options) -> bool:
@@ -113,7 +135,7 @@ def _numbers(numbers: np.ndarray, options: Options, place: Place, form: str) -> 
             return _two(yes, no, options.classes or (low, high))
         if options.classes is not None:
             at = int(known.argmin())
-            raise _not_as_fitted(numbers.flat[at], place(at), options.classes)
+            raise _not_as_fitted(f"{shown(numbers.flat[at])} at {place(at)}", options.classes)
     return Values(numbers.astype(np.float64), f"ratings from {shown(low)} to {shown(high)}")
 
 
@@ -140,100 +162,70 @@ def _signs(
     return replace(values, passes=numbers == 0) if zeros and form != "wide" else values
 
 
-def _not_as_fitted(value: Any, where: str, classes: tuple[Any, Any]) -> InputError:
+def _not_as_fitted(cell: str, classes: tuple[Any, Any]) -> InputError:
     return InputError(
-        f"The value {shown(value)} at {where} is neither of the answers that the model was "
-        f"fitted with, {listed(classes)}."
+        f"The value {cell} is neither of the answers that the model was fitted with, "
+        f"{listed(classes)}."
     )
 
 
-def _words(source: Coded, options: Options, place: Place, form: str) -> Values:
-    counts = np.bincount(source.codes.ravel(), minlength=len(source.words))
-    used = np.flatnonzero(counts)
-    used = used[np.argsort(-counts[used], kind="stable")]  # The usual spelling comes first.
-    meanings = dict(zip(used.tolist(), map(meaning, source.words[used]), strict=True))
-    gaps = (GAPS - options.meanings((options.yes or ()) + (options.no or ()))) | options.gaps
-    dropped = [source.words[k] for k, m in meanings.items() if m in gaps and m != ""]
-    meanings = {k: m for k, m in meanings.items() if m not in gaps}
-
-    def first(codes: list[int]) -> tuple[Any, str]:
-        at = int(np.isin(source.codes, codes).argmax())
-        return source.words[source.codes.flat[at]], place(at)
-
+def _words(words: Words, options: Options, form: str) -> Values:
+    present = [m for m in dict.fromkeys(words.meanings) if m not in options.all_gaps]
     if _named(options):
-        signs = _signs_as_named(meanings, options)
-        values = _signed(source, signs, form)
-        merged = len({meanings[k] for k in signs}) > len(set(signs.values()))
-        values = replace(values, merged=merged)
-        unnamed = {k: m for k, m in meanings.items() if k not in signs}
-        dropped += list(source.words[list(unnamed)])
-        zeros = [k for k, m in unnamed.items() if m == 0]
-        if zeros and form != "wide" and {-1, 1} <= options.named:
-            values = replace(values, passes=np.isin(source.codes, zeros))
-    elif all(isinstance(m, float) for m in meanings.values()):
-        _check_separators({k: source.words[k] for k in meanings}, options, first)
-        values = _spelt_numbers(source, meanings, counts, options, place, form)
-    elif options.kind in ("auto", "numeric") and (levels := _agreement(meanings)):
-        table = np.full(len(source.words), -1)
-        table[list(meanings)] = list(map(levels.index, meanings.values()))
-        spelling = {m: source.words[k] for k, m in reversed(meanings.items())}
-        values = _ordered(table[source.codes], [spelling[m] for m in levels], options)
+        signs = _signs_as_named(present, options)
+        values = replace(_signed(words, signs, form), merged=len(signs) > len({*signs.values()}))
+        if 0 in present and 0 not in signs and form != "wide" and {-1, 1} <= options.named:
+            values = replace(values, passes=words.replaced({0: True}, False))
+        present = list(signs)
+    elif all(isinstance(m, float) for m in present):
+        values = _spelt_numbers(words, present, options, form)
+    elif options.kind in ("auto", "numeric") and (levels := _agreement(present)):
+        ranks = words.replaced({m: rank for rank, m in enumerate(levels)}, -1)
+        values = _ordered(ranks, [words.spellings([m])[0] for m in levels], options)
     else:
-        values = _signed(source, _signs_of_words(meanings, options, form, first), form)
-    if dropped:
+        values = _signed(words, _signs_of_words(words, present, options, form), form)
+    if dropped := words.spellings({*words.meanings}.difference(present, [""])):
         return replace(values, note=f"{values.note}; missing: {listed(map(_brief, dropped))}")
     return values
 
 
-def _spelt_numbers(
-    source: Coded, numbers: dict, counts: np.ndarray, options: Options, place: Place, form: str
-) -> Values:
-    table = np.full(len(source.words), np.nan)
-    table[list(numbers)] = list(numbers.values())
-    values = _numbers(table[source.codes], options, place, form)
+def _spelt_numbers(words: Words, numbers: list, options: Options, form: str) -> Values:
+    _check_separators(words, numbers, options)
+    cells = words.replaced({x: x for x in numbers}, np.nan)
+    values = _numbers(cells, options, words.place, form)
     if values.array.dtype != np.int8:
-        tally = pd.Series(counts[list(numbers)], list(numbers.values()))
-        return replace(values, tally=tally.groupby(level=0).sum())
-    if form != "y":
-        return values
-    spelling = {m: plain(source.words[k]) for k, m in reversed(numbers.items())}
-    no, yes = (spelling.get(answer, answer) for answer in values.classes)
-    return replace(values, classes=(no, yes))
+        meant = [np.nan if m in options.all_gaps else m for m in words.meanings]
+        return replace(values, tally=pd.Series(words.counts, meant).groupby(level=0).sum())
+    no, yes = (plain([*words.spellings([x]), x][0]) for x in values.classes)
+    return replace(values, classes=(no, yes)) if form == "y" else values
 
 
-def _agreement(meanings: dict[int, Any]) -> list[Any] | None:
+def _agreement(present: list) -> list | None:
     """Words of agreement in their order, if they are more than a plain yes and no."""
-    places = {m: degree(m) for m in set(meanings.values())}
-    ordered = None not in places.values() and len(set(places.values())) == len(places)
-    if not ordered or places.keys() <= SIGNS.keys():
+    by_degree: dict[Any, Any] = {degree(m): m for m in present}
+    if None in by_degree or len(by_degree) < len(present) or SIGNS.keys() >= {*present}:
         return None
-    return sorted(places, key=lambda m: places[m] or 0)
+    return [by_degree[k] for k in sorted(by_degree)]
 
 
-def _signs_as_named(meanings: dict[int, Any], options: Options) -> dict[int, int]:
-    present = list(dict.fromkeys(meanings.values()))
-    sides = {}
-    for name, words in (("yes", options.yes), ("no", options.no)):
-        sides[name] = {meaning(word) for word in words or ()}
-        if words and present and sides[name].isdisjoint(present) and not options.allow_one_value:
-            raise InputError(
-                f"{option(name)} names {listed(words)}, but the values are {listed(present)}."
-            )
-    if both := sides["yes"] & sides["no"]:
+def _signs_as_named(present: list, options: Options) -> dict[Any, int]:
+    yes, no = options.meanings(options.yes), options.meanings(options.no)
+    for name, side in (("yes", yes), ("no", no)):
+        if side and present and side.isdisjoint(present) and not options.allow_one_value:
+            named = listed(getattr(options, name))
+            raise InputError(f"{option(name)} names {named}, but the values are {listed(present)}.")
+    if both := yes & no:
         raise InputError(f"{option('yes')} and {option('no')} both name {listed(both)}.")
-    for name, other in (("yes", "no"), ("no", "yes")):
-        sides[name] = sides[name] or _rest(
-            [m for m in present if m not in sides[other]], name, options
-        )
-    sign = dict.fromkeys(sides["yes"], 1) | dict.fromkeys(sides["no"], -1)
-    return {k: sign[m] for k, m in meanings.items() if m in sign}
+    yes = yes or _rest([m for m in present if m not in no], "yes", options)
+    no = no or _rest([m for m in present if m not in yes], "no", options)
+    return {m: 1 if m in yes else -1 for m in present if m in yes or m in no}
 
 
-def _rest(rest: list[Any], name: str, options: Options) -> set[Any]:
+def _rest(rest: list[Any], name: str, options: Options) -> frozenset:
     """The values of the side that the user did not name."""
     presences = options.any_text_is_yes and not any(SIGNS.get(m) == -1 or m == 0 for m in rest)
     if len(rest) <= 1 or presences or (options.kind == "positive" and name == "no"):
-        return set(rest)
+        return frozenset(rest)
     raise Unclear(
         f"Besides the {'no' if name == 'yes' else 'yes'}, the values are {listed(rest)}. Say with "
         f"{option(name)} which of them mean {name}; the others are then read as missing.",
@@ -241,48 +233,32 @@ def _rest(rest: list[Any], name: str, options: Options) -> set[Any]:
     )
 
 
-def _signs_of_words(
-    meanings: dict[int, Any], options: Options, form: str, first: Callable[[list[int]], Any]
-) -> dict[int, int]:
-    present = list(dict.fromkeys(meanings.values()))
+def _signs_of_words(words: Words, present: list, options: Options, form: str) -> dict[Any, int]:
     known: dict[Any, int] = {**SIGNS, 1.0: 1, -1.0 if -1.0 in present else 0.0: -1}
+    known |= dict(zip(map(meaning, options.classes or ()), (-1, 1), strict=False))
+    if not (strange := [m for m in present if m not in known]):
+        return {m: known[m] for m in present}
     if options.classes is not None:
-        known |= {meaning(options.classes[0]): -1, meaning(options.classes[1]): 1}
-    strange = [k for k, m in meanings.items() if m not in known]
-    if not strange:
-        return {k: known[m] for k, m in meanings.items()}
-    if options.classes is not None and options.threshold is None:
-        word, where = first(strange)
-        raise _not_as_fitted(word, where, options.classes)
+        raise _not_as_fitted(words.first({*words.spellings({*strange})}), options.classes)
     texts = [m for m in present if isinstance(m, str)]
     if form == "y" and options.kind == "binary" and len(texts) == len(present) == 2:
         # Any two classes will do, as in scikit-learn: predictions come back in the same words.
         yes = max(sorted(texts, reverse=True), key=lambda text: known.get(text, 0))
-        return {k: 1 if m == yes else -1 for k, m in meanings.items()}
-    raise _stray_word(meanings, strange, options, form, first)
-
-
-def _stray_word(
-    meanings: dict[int, Any], strange: list[int], options: Options, form: str, first: Callable
-) -> Unclear:
-    present = list(dict.fromkeys(meanings.values()))
-    numeric = isinstance(present[0], float)
-    if numeric:
-        worded = [k for k, m in meanings.items() if isinstance(m, str)]
-        strange = [k for k in worded if k in strange] or worded
+        return {m: 1 if m == yes else -1 for m in present}
+    if numeric := isinstance(present[0], float):
+        strange = [m for m in texts if m not in known] or texts
     elif sum(degree(m) is not None for m in present) > 2:
-        strange = [k for k in strange if degree(meanings[k]) is None] or strange
-    word, where = first(strange)
-    return Unclear(
-        f"The value {shown(word)} at {where} is not {'a number' if numeric else 'a yes or a no'} "
-        f"(the values are {listed(present, 6)}). Correct it, or name it with {option('missing')}, "
-        f"{option('yes')} or {option('no')}"
+        strange = [m for m in strange if degree(m) is None] or strange
+    raise Unclear(
+        f"The value {words.first({*words.spellings({*strange})})} is not "
+        f"{'a number' if numeric else 'a yes or a no'} (the values are {listed(present, 6)}). "
+        f"Correct it, or name it with {option('missing')}, {option('yes')} or {option('no')}"
         + (f", or leave its column out with {option('ignore')}." if form == "wide" else "."),
-        *_readings_of_words(present, list(dict.fromkeys(meanings[k] for k in strange)), options),
+        *readings_of_words(present, strange, options),
     )
 
 
-def _readings_of_words(present: list, strange: list, options: Options) -> list[dict[str, Any]]:
+def readings_of_words(present: list, strange: list, options: Options) -> list[dict[str, Any]]:
     """Degrees of a yes and a no, such as "yes, often"; a few words for a gap; or presences."""
     signs = {m: np.sign(degree(m) or SIGNS.get(str(m).split(", ")[0], 0)) for m in present}
     graded = any(signs[m] for m in strange) or len(signs.keys() - SIGNS.keys() - {*strange}) > 1
@@ -295,41 +271,32 @@ def _readings_of_words(present: list, strange: list, options: Options) -> list[d
     return [{"no": [""]}] if len(strange) == len(present) and options.kind != "numeric" else []
 
 
-def _signed(source: Coded, signs: dict[int, int], form: str) -> Values:
+def _signed(words: Words, signs: dict[Any, int], form: str) -> Values:
     spell = plain if form == "y" else _brief
-    table = np.zeros(len(source.words), dtype=np.int8)
-    table[list(signs)] = list(signs.values())
-    no, yes = ([source.words[k] for k in signs if signs[k] == sign] for sign in (-1, 1))
-    note = "; ".join(
-        f"{name}: {listed(dict.fromkeys(map(_brief, words)))}"
-        for name, words in (("yes", yes), ("no", no))
-        if words
-    )
+    no, yes = (words.spellings({m for m in signs if signs[m] == sign}) for sign in (-1, 1))
+    sides = {"yes": dict.fromkeys(map(_brief, yes)), "no": dict.fromkeys(map(_brief, no))}
+    note = "; ".join(f"{name}: {listed(side)}" for name, side in sides.items() if side)
     classes = (spell(no[0]) if no else -1, spell(yes[0]) if yes else 1)
-    return Values(table[source.codes], note, classes)
+    return Values(words.replaced(signs, np.int8(0)), note, classes)
 
 
 def _brief(word: Any) -> Any:
     return brief(number if isinstance(number := meaning(word), float) else word)
 
 
-def _check_separators(
-    words: dict[int, Any], options: Options, first: Callable[[list[int]], Any]
-) -> None:
+def _check_separators(words: Words, numbers: list, options: Options) -> None:
     """A comma in a number is read as a decimal mark, so refuse one that may group thousands."""
-    texts = {k: word.strip() for k, word in words.items() if isinstance(word, str)}
-    commas = [k for k, text in texts.items() if "," in text]
-    points = [k for k, text in texts.items() if "." in text]
+    texts = [word for word in words.spellings({*numbers}) if isinstance(word, str)]
+    commas, points = ([text for text in texts if mark in text] for mark in ",.")
     if options.decimal is not None:
         doubtful = commas if options.decimal == "." else points
     elif commas and points:
         doubtful = min(commas, points, key=len)
     else:
-        doubtful = commas if all(_GROUPED.fullmatch(texts[k]) for k in commas) else []
+        doubtful = commas if all(_GROUPED.fullmatch(text.strip()) for text in commas) else []
     if doubtful:
-        word, where = first(doubtful)
         raise Unclear(
-            f"The mark in {shown(word)} at {where} could be a decimal mark or group thousands. "
+            f"The mark in {words.first({*doubtful})} could be a decimal mark or group thousands. "
             "Save the numbers with one decimal mark and no grouping; if that mark is the comma, "
             f"give {option('decimal', ',')}.",
             {"decimal": ","},

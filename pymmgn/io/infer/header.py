@@ -24,7 +24,7 @@ def with_header(table: TextTable, options: Options) -> TextTable:
     """The body of `table`, with the names from its header if it has one."""
     blank = table.words == ""
     filled = (~blank[table.codes[:_TOP]]).sum(axis=1)
-    if not blank[table.codes].all(axis=1).all():
+    if not all(blank[row].all() for row in table.codes):
         start, found = _find_header(table, filled, options)
         if filled[:start].any():
             table = replace(table, notes=(*table.notes, _skipped(table, 0, start, "above")))
@@ -34,7 +34,7 @@ def with_header(table: TextTable, options: Options) -> TextTable:
         table = replace(table.rows(slice(start + found, None)), names=names)
         if found:
             table = _without_subheadings(table, options)
-        if not blank[table.codes].all():
+        if not all(blank[row].all() for row in table.codes):
             return table
     raise InputError("There are no data rows" + (", only a header." if table.names else "."))
 
@@ -124,12 +124,10 @@ class _Candidate:
         corner, rest = used[0], used[1:]
         if (self.classes[rest] == GAP).any() or len(set(self.codes[rest])) < len(rest):
             return False
-        counts = body.counts_up(corner) or not body.is_binary[corner]
-        labelled = body.is_unique(corner) and body.length > 1 and counts
         if self.classes[corner] == NUMBER:
             if self._is_foreign(used):
                 return True
-        elif labelled and len(rest) > 1:
+        elif body.is_unique(corner) and len(rest) > 1:
             titled = self.classes[corner] == TEXT and body.has_values[corner]
             if self.words[corner] == "" or titled or self.known[corner : corner + 1].any():
                 return True
@@ -137,8 +135,7 @@ class _Candidate:
         worded = (self.classes[used] == TEXT) & ~self.recurs[used]
         if worded[1:].any() and len(numbered := used[~worded]) > 2:
             rising = (np.diff(self.numbers[numbered]) > 0).all()
-            over_values = (worded & (body.texts[used] == 0)).any()
-            return (rising and over_values and len(numbered) > 3) or self._is_foreign(numbered)
+            return (rising and len(numbered) > 3) or self._is_foreign(numbered)
         wide = len(rest) > 3 or (body.is_unique(corner) and self.classes[corner] != NUMBER)
         return len(rest) > 1 and wide and self._is_foreign(rest)
 

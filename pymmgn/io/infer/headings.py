@@ -36,7 +36,7 @@ _TOTALS = re.compile(
     r"(grand|row|column)?(totals?|sum|mean|average|avg)(score)?"
     r"|summe|gesamt|mittelwert|durchschnitt|somme|moyenne|promedio"
 )
-_AMOUNTS = "ages?|heights?|weights?|income|duration"
+_AMOUNTS = "ages?|heights?|weights?|income|duration|secs|seconds"
 _BACKGROUND = re.compile(
     rf"{_AMOUNTS}|\w*(wgt|wght)\w*|wt|(it)?sex|gender|male|female|(birth)?year|yr|yob|month"
     r"|race|ethnicity|edu|educ|education|party|region|state|country|district|language"

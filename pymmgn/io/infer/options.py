@@ -16,8 +16,10 @@ from pymmgn.io.infer.words import GAPS, meaning
 KINDS = ("auto", "binary", "numeric", "positive")
 LONGEST_SHOWN = 42
 
-_on_command_line = ContextVar("on_command_line", default=False)
-_command: ContextVar[Callable[[dict[str, Any]], str] | None] = ContextVar("command", default=None)
+Spell = Callable[[dict[str, Any]], str]
+
+#: False in Python. On the command line True, or what spells the command that is being run.
+_command_line: ContextVar[Spell | bool] = ContextVar("command_line", default=False)
 
 
 class Unclear(InputError):
@@ -78,11 +80,12 @@ class Options:
             raise InputError(f"header must be True, False or None, not {self.header!r}.")
         if self.threshold is not None:
             checks.finite_number("threshold", self.threshold)
-            if self.yes is not None or self.no is not None:
-                raise InputError(
-                    f"Give either {option('threshold')} or {option('yes')} and {option('no')}, "
-                    "not both: each says which answers are a yes."
-                )
+        given = [x for x in ("key", "threshold", "yes", "no") if getattr(self, x) is not None]
+        if len(given) > 1 and given != ["yes", "no"]:
+            raise InputError(
+                f"Give either {option(given[0])} or {option(given[1])}, not both: each says which "
+                "answers are a yes."
+            )
         if self.undirected and self.kind != "positive":
             raise InputError(
                 f"{option('undirected')} applies to positive-only data, such as a network's edges."
@@ -92,11 +95,6 @@ class Options:
             object.__setattr__(self, name, _as_tuple(getattr(self, name)))
         if self.items == ():
             raise InputError(f"{option('items')} names no column.")
-        if self.key is not None and (self.yes, self.no, self.threshold) != (None, None, None):
-            raise InputError(
-                f"{option('key')} says which answers are a yes, so leave out {option('yes')}, "
-                f"{option('no')} and {option('threshold')}."
-            )
 
     @staticmethod
     def meanings(words: Iterable[Any] | None) -> frozenset:
@@ -114,6 +112,11 @@ class Options:
     def gaps(self) -> frozenset:
         """What the user calls missing."""
         return self.meanings(self.missing)
+
+    @cached_property
+    def all_gaps(self) -> frozenset:
+        """Those, and the usual words for a gap that are not named as answers."""
+        return (GAPS - self.named) | self.gaps
 
     @property
     def gaps_are_complete(self) -> bool:
@@ -138,24 +141,21 @@ def _as_tuple(given: Any) -> tuple | None:
 
 
 @contextmanager
-def command_line_spelling(
-    command: Callable[[dict[str, Any]], str] | None = None,
-) -> Iterator[None]:
+def command_line_spelling(command: Spell | None = None) -> Iterator[None]:
     """Within this block, messages name options as flags.
 
     `command` spells the command that is being run, with some of its options changed.
     """
-    tokens = _on_command_line.set(True), _command.set(command)
+    token = _command_line.set(command or True)
     try:
         yield
     finally:
-        _on_command_line.reset(tokens[0])
-        _command.reset(tokens[1])
+        _command_line.reset(token)
 
 
 def command(source: str, options: Options, changes: dict[str, Any]) -> str:
     """The whole command or call that reads `source` with `options`, which differ by `changes`."""
-    if (spell := _command.get()) is not None:
+    if callable(spell := _command_line.get()):
         return spell(changes)
     given = {f.name: x for f in fields(options) if (x := getattr(options, f.name)) is not f.default}
     keywords = [
@@ -180,7 +180,7 @@ def brief(value: Any) -> Any:
 
 def option(name: str, value: Any = None) -> str:
     """An option as its user would type it: `--layout long` or `layout='long'`."""
-    if not _on_command_line.get():
+    if not _command_line.get():
         return f"{name}=" if value is None else f"{name}={value!r}"
     if isinstance(value, bool):
         return f"--{name}" if value else f"--no-{name}"
@@ -196,10 +196,10 @@ def shown(value: Any) -> str:
     return text if len(text) <= LONGEST_SHOWN else f"{text[: LONGEST_SHOWN - 4]}..."
 
 
-def listed(values: Iterable[Any], most: int = 8) -> str:
+def listed(values: Iterable[Any], most: int = 8, show: Callable[[Any], str] = shown) -> str:
     values = list(values)
     rest = f" and {len(values) - most:,} more" if len(values) > most else ""
-    return ", ".join(map(shown, values[:most])) + rest
+    return ", ".join(map(show, values[:most])) + rest
 
 
 def counted(count: int, noun: str) -> str:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pymmgn.io.infer.coding import Coded
 from pymmgn.io.infer.options import Options
-from pymmgn.io.infer.words import GAPS, SIGNS, meaning
+from pymmgn.io.infer.words import SIGNS, meaning
 
 GAP, ANSWER, NUMBER, TEXT = range(4)
 
@@ -17,8 +17,7 @@ def classify(words: np.ndarray, options: Options) -> tuple[np.ndarray, np.ndarra
     if words.dtype.kind == "f":
         return np.where(np.isnan(words), GAP, NUMBER), words.astype(np.float64), words
     meanings = [meaning(word) for word in words]
-    known = dict.fromkeys([*SIGNS, *options.named], ANSWER)
-    known |= dict.fromkeys((GAPS - options.named) | options.gaps, GAP)
+    known = dict.fromkeys([*SIGNS, *options.named], ANSWER) | dict.fromkeys(options.all_gaps, GAP)
     classes = [known.get(m, TEXT) if isinstance(m, str) else NUMBER for m in meanings]
     numbers = [np.nan if isinstance(m, str) else m for m in meanings]
     return np.array(classes, np.int8), np.array(numbers), np.array(meanings, dtype=object)

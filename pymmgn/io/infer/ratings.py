@@ -92,22 +92,15 @@ def codes_far_apart(r: Ratings) -> None:
 
 def _readings_of_codes(r: Ratings, odd: np.ndarray) -> Iterator[dict[str, Any]]:
     levels, codes, usual = r.levels, _codes_beyond(r), np.isin(r.levels, MISSING_CODES)
-    pair = sorted(levels[~usual][np.argsort(-r.counts[~usual])[:2]])
-    if pair == [1, 6] and levels[0] >= 0 and levels[-1] <= 9:  # Roll calls, as Voteview codes them.
+    if sorted(levels[~usual][np.argsort(-r.counts[~usual])[:2]]) == [1, 6]:  # As Voteview codes.
         yield {"yes": r.those(np.isin(levels, (1, 2, 3))), "no": r.those(abs(levels - 5) <= 1)}
-    elif pair == [1, 5] and (~usual).sum() <= 3:  # As the American National Election Studies do.
-        yield {"yes": [1], "no": [5]}
-    elif r.those(~usual) == [1, 2]:
-        yield from _EITHER_WAY
+    elif len(two := r.those(~usual)) == 2 and two[0] == 1:
+        yield from ({"yes": [yes], "no": [no]} for yes, no in (two, two[::-1]))
     elif usual[odd].all():
         yield {"missing": r.those(codes | odd)}
     else:
-        if levels[0] == 0 and 2 in levels:
-            yield {"threshold": 0, "missing": r.those(codes)}
-        if odd.sum() <= 3:
-            yield {"missing": r.those(codes | odd)}
-        if (~odd).sum() > 3:
-            yield {"missing": ["NA"]}
+        yield {"threshold": 0, "missing": r.those(codes)} if levels[0] == 0 else {}
+        yield {"missing": r.those(codes | odd) if odd.sum() <= 3 else ["NA"]}
 
 
 def _codes_beyond(r: Ratings) -> np.ndarray:

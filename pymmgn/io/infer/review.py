@@ -1,13 +1,13 @@
 """Checks of a plan. Each returns a warning, or nothing, or refuses."""
 
 from collections.abc import Sequence
-from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pymmgn.io.infer import groups, headings
 from pymmgn.io.infer.answers import Answers
+from pymmgn.io.infer.coding import readings_of_words
 from pymmgn.io.infer.options import Doubt, Options, Unclear, listed, option
 from pymmgn.io.infer.roles import Columns, Role
 from pymmgn.io.infer.table import Table, column_name, column_names, reference, references
@@ -22,7 +22,7 @@ class Reading(NamedTuple):
     answers: Answers
     unused: list[int]
     labelled: bool  # Whether the rows have labels.
-    sure: bool  # Whether an option made the table wide, or a heading named a long one's values.
+    headed: bool  # Whether a heading names the values of a long table.
 
     @property
     def columns(self) -> list[int]:
@@ -33,20 +33,6 @@ class Reading(NamedTuple):
 
     def items(self, columns: Sequence[int]) -> dict[str, Any]:
         return {"items": references(self.table, columns)}
-
-
-def _listing(table: Table) -> str:
-    return f" (the columns are {column_names(table, range(table.shape[1]), 12)})"
-
-
-def too_narrow(table: Table) -> Unclear:
-    return Unclear(
-        "A long table needs a column each for row, column and value, and a wide one at least "
-        f"two columns of values, but this has neither{_listing(table)}. A bare list of pairs "
-        "is for the positive-only method (PositiveOnlyCompletion, or --method positive-only). "
-        f"Otherwise check {option('delimiter')}, or give {option('layout', 'wide')}.",
-        {"kind": "positive"},
-    )
 
 
 def other_groups(table: Table, answers: Answers) -> list[dict[str, Any]]:
@@ -64,8 +50,6 @@ def no_answers(r: Reading) -> None:
     entries = c.present & np.isin(c.column, r.columns or r.unused)
     counts = np.bincount(c.sense[entries], c.times[entries], len(c.meanings))
     words = c.meanings[np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]].tolist()
-    remedies = [{"yes": [a], "no": [b]} for a, b in (words, words[::-1])] if len(words) == 2 else []
-    remedies += other_groups(r.table, r.answers)
     if coding == groups.LETTERS:
         found = f"The {r.these(r.columns)} hold letters, not yes/no answers. Score them against "
         found += f"a key with {option('key')}, such as {option('key', 'BADC')}; or say"
@@ -73,44 +57,12 @@ def no_answers(r: Reading) -> None:
         but = ", but for a few" if r.answers.others else ""
         found = f"No column holds numbers or yes/no answers{but}; the most frequent entries are "
         found += f"{listed(words[:6])}. Say"
-        remedies.append({"no": [""]})
     raise Unclear(
         f"{found} which mean what with {option('yes')} and {option('no')}, or choose other "
         f"columns with {option('items')}.",
-        *remedies,
+        *readings_of_words(words, words, r.options),
+        *other_groups(r.table, r.answers),
     )
-
-
-def may_be_long(r: Reading) -> None:
-    """Few answers, beside two unused columns that could be the sides of a long table."""
-    c, count = r.c, len(r.columns if r.c.length > 7 else r.answers.columns)
-    if r.sure or c.are_numbered(r.columns):
-        return
-    sides = [j for j in r.unused if c.may_label[j] and c.roles[j] < Role.TIME]
-    crossed = any(c.pairs_avoid_repeats(*pair) for pair in combinations(sides[:6], 2))
-    few = len(sides) > 1 and count < (5 if crossed else groups.BATTERY)
-    if count < 2 or few or _has_labels_among_numbers(r):
-        likelier_first = ("long", "wide") if crossed or not r.labelled else ("wide", "long")
-        raise Unclear(
-            "The layout is unclear: this could be a long table (one observation a line) or a wide "
-            f"one (one row of the matrix a line). Give {option('layout', 'long')} or "
-            f"{option('layout', 'wide')}, or name a long table's columns with {option('row')}, "
-            f"{option('column')} and {option('value')}{_listing(r.table)}.",
-            *({"layout": layout} for layout in likelier_first),
-        )
-
-
-def _has_labels_among_numbers(r: Reading) -> bool:
-    c, columns = r.c, r.columns
-    signs = c.is_binary.all()
-    narrow = c.width in ((3,) if signs else (3, 4)) and c.length > 1 and not r.labelled
-    if narrow and c.may_label[:2].all() and c.distinct_pairs(0, 1) >= (1 if signs else 0.7):
-        return True
-    if r.answers.coding not in (groups.SCALE, groups.MEASUREMENTS) or c.width > 40:
-        return False
-    whole = [j for j in columns if not c.fractions[j] and c.distinct[j] > 11]
-    least = min(columns, key=lambda j: c.most[j], default=0)
-    return (c.fractions[columns] == 0).sum() > 1 and any(c.unlike(j, least) for j in whole)
 
 
 def first_column_counts_up(r: Reading) -> None:
@@ -176,11 +128,9 @@ def most_values_unnamed(r: Reading) -> str | None:
 
 def split_decimals(r: Reading) -> None:
     c = r.c
+    halves = (c.count(np.isin(c.number, (0, 5, 25, 50, 75))) == c.given) & (c.high > 0)
     for j in r.columns:
-        if j + 1 not in r.unused or c.fractions[j] or r.sure:
-            continue
-        halves = c.count(np.isin(c.number, (0, 5, 25, 50, 75)))[j + 1] == c.given[j + 1]
-        if halves and c.high[j + 1] > 0 and c.roles[j + 1] == Role.ANSWER:
+        if j + 1 in r.unused and halves[j + 1] and not (c.fractions[j] or r.headed):
             raise Unclear(
                 f"Columns {j + 1} and {j + 2} look like one number, split at its decimal comma. "
                 f"Save it with semicolons or decimal points, or give {option('value', j + 1)}.",
@@ -190,7 +140,7 @@ def split_decimals(r: Reading) -> None:
 
 def values_look_like_labels(r: Reading) -> None:
     for j in r.columns if r.options.kind != "positive" else ():
-        if r.c.distinct[j] > _MOST_RATINGS and not (r.c.fractions[j] or r.sure):
+        if r.c.distinct[j] > _MOST_RATINGS and not (r.c.fractions[j] or r.headed):
             raise Unclear(
                 f"The values would be {column_name(r.table, j)}, but its {r.c.distinct[j]:,} "
                 f"different entries look like labels. Name the columns with {option('row')}, "
@@ -200,15 +150,16 @@ def values_look_like_labels(r: Reading) -> None:
 
 def other_values(r: Reading) -> str | None:
     """A column of yes and no beside the values, or one with zeros in a log of yeses."""
-    c, spare = r.c, [j for j in r.unused if r.c.roles[j] == Role.ANSWER and r.c.has_values[j]]
+    c, details = r.c, [j for j in r.unused if r.c.has_values[j] and not r.c.is_metadata[j]]
+    spare = [j for j in details if c.roles[j] == Role.ANSWER]
     if r.columns:
         j = r.columns[0]
-        sure = c.is_binary[j] or c.named[j] or (c.names and headings.is_rating(c.names[j]))
+        sure = c.is_binary[j] or (c.names and headings.is_rating(c.names[j]))
         rivals = [k for k in spare if c.is_binary[k] and c.distinct[k] > 1 and not sure]
         taken = f"The values were taken from {column_name(r.table, j)}"
     else:
         rivals, taken = [k for k in spare[:1] if c.low[k] <= 0], "Each line was read as a yes"
-    if not rivals or (r.options.kind == "positive" and len(spare + r.columns) > 1):
+    if not rivals or (r.options.kind == "positive" and len(details + r.columns) > 1):
         return None
     return Doubt(
         f"{taken}, but the {r.these(rivals)} may say yes or no. Choose with {option('value')}.",
@@ -219,7 +170,6 @@ def other_values(r: Reading) -> str | None:
 
 WIDE = [
     no_answers,
-    may_be_long,
     first_column_counts_up,
     background_among_answers,
     groups_left_out,

@@ -103,18 +103,13 @@ class Columns(Profile):
         """The column that labels a wide table's rows, by its heading or as serial numbers."""
         among = [j for j in among if self.roles[j] != Role.DERIVED]
         for j in among[:20] + among[-1:]:
-            sure = j == among[0] and (self.length > 3 or self.is_unique(j))
             named = self.roles[j] == Role.LABEL and 2 * self.distinct[j] > self.length
-            if named and (sure or (self.is_unique(j) and not self.is_binary[j])):
+            if named and (j == among[0] or self.is_unique(j)):
                 return j
         return among[0] if len(among) > 1 and self._is_serial(among[0], among[1:]) else None
 
     def _is_serial(self, j: int, rest: list[int]) -> bool:
-        if not self.is_unique(j) or self.roles[j] == Role.BACKGROUND or not self.numeric[j]:
-            return False
-        if self.answers[rest].any() and not self.numeric[rest].any():
-            return True
-        if self.is_binary[j] or self.is_text[j] or self.fractions[j]:
+        if not self.is_unique(j) or self.roles[j] == Role.BACKGROUND or self.fractions[j]:
             return False
         numbers = self.numbers(j)
         top = np.fmax.reduce(self.high[rest][~self.clocks[rest]], initial=1.0)

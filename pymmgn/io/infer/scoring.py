@@ -5,10 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pymmgn.errors import InputError
-from pymmgn.io.infer.coding import Values, as_coded
+from pymmgn.io.infer.coding import Values, Words
 from pymmgn.io.infer.options import Doubt, Options, counted, listed, option
 from pymmgn.io.infer.table import Table
 from pymmgn.io.infer.words import GAPS, MISSING_CODES, is_unticked, meaning
@@ -17,13 +16,10 @@ from pymmgn.observations.labels import label_key
 
 def ticked(source: Any, options: Options) -> np.ndarray:
     """Signs for tick boxes. A blank is a no, unless its column has a word for that."""
-    codes, words = as_coded(source)
-    senses, meanings = pd.factorize(np.array([*map(meaning, words)], dtype=object))
-    codes = senses[codes]
-    gaps = GAPS | options.gaps
-    table = [0 if m in gaps else -1 if is_unticked(m) else 1 for m in meanings]
-    signs = np.array(table, dtype=np.int8)[codes]
-    blank = np.array([m in GAPS and m not in options.gaps for m in meanings])[codes]
+    words, gaps = Words(source), GAPS | options.gaps
+    table = {m: -1 if is_unticked(m) else 1 for m in words.meanings if m not in gaps}
+    signs = words.replaced(table, np.int8(0))
+    blank = words.replaced(dict.fromkeys(GAPS - options.gaps, True), False)
     signs[blank & (signs >= 0).all(axis=0)] = -1
     return signs
 
@@ -58,17 +54,17 @@ def scored(source: Any, items: np.ndarray, labels: Sequence[Any], options: Optio
             f"{option('key')} has {counted(len(key), 'answer')}, but there are "
             f"{counted(len(labels), 'item')}: {listed(labels)}. Choose them with {option('items')}."
         )
-    codes, words = as_coded(source)
-    senses, meanings = pd.factorize(np.array([*map(meaning, [*words, *key])], dtype=object))
-    cells, right = senses[codes], senses[len(words) :]
-    gaps = np.array([m in (GAPS - options.named) | options.gaps for m in meanings])
-    signs = np.where(gaps[cells], 0, np.where(cells == right[items], 1, -1)).astype(np.int8)
+    words, right = Words(source), list(map(meaning, key))
+    senses = {m: k for k, m in enumerate(dict.fromkeys([*right, *words.meanings]))}
+    cells = words.replaced({m: k for m, k in senses.items() if m not in options.all_gaps}, -1)
+    hit = cells == np.array([senses[m] for m in right])[items]
+    signs = np.where(cells < 0, 0, np.where(hit, 1, -1)).astype(np.int8)
 
     warnings = []
     hits = np.bincount(np.broadcast_to(items, signs.shape)[signs > 0], minlength=len(labels))
-    if never := [x for x, hit in zip(labels, hits, strict=True) if not hit]:
+    if never := [x for x, count in zip(labels, hits, strict=True) if not count]:
         warnings.append(f"Nobody gave the key's answer to {listed(never)}; check {option('key')}.")
-    wrong = [m for m in meanings[np.unique(cells[signs < 0])] if m not in options.named]
+    wrong = [m for m in senses if m not in options.named | options.all_gaps]
     letters = all(isinstance(m, str) for m in options.named)
     if odd := [m for m in wrong if _is_no_option(m, letters)]:
         doubt = f"The value(s) {listed(odd)} were scored as wrong. If they mark a gap, name them "

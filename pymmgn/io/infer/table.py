@@ -13,7 +13,7 @@ import pandas as pd
 
 from pymmgn.errors import InputError
 from pymmgn.io.infer.coding import Coded
-from pymmgn.io.infer.options import LONGEST_SHOWN, option, shown
+from pymmgn.io.infer.options import LONGEST_SHOWN, listed, option, shown
 from pymmgn.observations.labels import factorize, is_whole, label_key, tidy, unguarded
 
 _SAMPLE_CELLS = 1_000_000
@@ -61,11 +61,11 @@ class TextTable:
         filled = typed != ""
         return np.where(filled, np.cumsum(filled) - 1, -1)[codes], typed_labels(typed[filled])
 
-    def default_labels(self) -> tuple[pd.Index, pd.Index, str]:
-        """Labels for the rows and columns of a wide table, and where those of the rows are from."""
-        m, n = self.shape
-        columns = pd.RangeIndex(1, n + 1) if self.names is None else pd.Index(self.names)
-        return pd.RangeIndex(1, m + 1), columns, "numbered from 1"
+    def default_labels(self, columns: Sequence[int]) -> tuple[pd.Index, pd.Index, str]:
+        """Labels for the rows and for these columns, and where those of the rows are from."""
+        numbers = pd.RangeIndex(1, len(columns) + 1)
+        names = typed_labels([self.names[j] for j in columns]) if self.names else numbers
+        return pd.RangeIndex(1, self.shape[0] + 1), names, "numbered from 1"
 
     def line(self, row: int) -> str:
         return f"line {self.lines[row]}"
@@ -118,16 +118,15 @@ class FrameTable:
         part = self.frame.iloc[:, list(columns)]
         first = part.dtypes.iloc[0]
         if getattr(first, "ordered", False) and all(dtype == first for dtype in part.dtypes):
-            return pd.Categorical(part.to_numpy(dtype=object).ravel(), dtype=first).reshape(
-                part.shape
-            )
+            levels = pd.Categorical(part.to_numpy(dtype=object).ravel(), dtype=first)
+            return levels.reshape(part.shape)
         return _cells(part)
 
     def labels(self, column: int) -> tuple[np.ndarray, None]:
         return self.frame.iloc[:, column].to_numpy(), None
 
-    def default_labels(self) -> tuple[pd.Index, pd.Index, str]:
-        return tidy(self.frame.index), tidy(self.frame.columns), "labelled by the index"
+    def default_labels(self, columns: Sequence[int]) -> tuple[pd.Index, pd.Index, str]:
+        return tidy(self.frame.index), tidy(self.frame.columns)[columns], "labelled by the index"
 
     def line(self, row: int) -> str:
         return f"row {shown(self.frame.index[row])}"
@@ -156,8 +155,7 @@ def column_names(table: Table, columns: Sequence[int], most: int = 8) -> str:
         text = shown(heading)
         return f"{j + 1} ({text})" if text.endswith("...") else text
 
-    rest = f" and {len(columns) - most:,} more" if len(columns) > most else ""
-    return ", ".join(map(named, columns[:most])) + rest
+    return listed(columns, most, named)
 
 
 def find_column(table: Table, asked: Any, name: str) -> int:
@@ -217,22 +215,16 @@ def _matches(names: list[str], asked: Any) -> list[int]:
 
 def reference(table: Table, column: int) -> Any:
     """How an option names this column: by its heading if that is enough, else by its number."""
-    heading = table.names[column] if table.names else ""
-    if str(heading).isprintable() and 0 < len(str(heading)) < LONGEST_SHOWN and heading != "none":
-        with suppress(InputError):
-            if find_column(table, heading, "") == column:
-                return heading if isinstance(heading, str) else label_key(heading)
-    return column + 1
+    keys = [label_key(heading) for heading in table.names or [""] * table.shape[1]]
+    key = keys[column]
+    enough = key.isprintable() and 0 < len(key) < LONGEST_SHOWN and keys.count(key) == 1
+    return key if enough and key != "none" else column + 1
 
 
 def references(table: Table, columns: Sequence[int]) -> list[Any]:
     """How an option names these columns, which are in order: as ranges where it can."""
     found: list[Any] = []
     for run in np.split(np.array(columns), np.flatnonzero(np.diff(columns) > 1) + 1):
-        if len(run) < 3:
-            found += [reference(table, j) for j in run.tolist()]
-            continue
-        text = f"{reference(table, int(run[0]))}:{reference(table, int(run[-1]))}"
-        plain = find_columns(table, [text], "") == run.tolist()
-        found.append(text if plain else f"{run[0] + 1}:{run[-1] + 1}")
+        ends = [reference(table, int(run[0])), reference(table, int(run[-1]))]
+        found += ends[: len(run)] if len(run) < 3 else [f"{ends[0]}:{ends[1]}"]
     return found
