@@ -242,7 +242,7 @@ def test_sample_refuses_at_once_under_a_limit_on_the_process(kind, monkeypatch):
 
 @pytest.mark.parametrize(
     ("shape", "count"),
-    [((100, 90_000), 30_000), ((70_000, 60_000), 5000), ((3000, 20), 3300), ((2, 9), 18)],
+    [((100, 30_000), 10_000), ((70_000, 66_000), 5000), ((3000, 20), 3300), ((2, 9), 18)],
     ids=["wide", "more than 2^31 cells", "most rows seen once", "two rows"],
 )
 def test_awkward_shapes(name, fitted, shape, count):

@@ -3,6 +3,7 @@
 import json
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from pymmgn.simulate import simulate_non_spiky
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymmgn.ConvergenceWarning")
 FRACTIONS = [0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0]
+LOW_NOISE = Path(__file__).parent / "exact-trace-norm.npz"
 
 
 @pytest.mark.parametrize(
@@ -95,17 +97,30 @@ def test_an_exact_row_is_the_authors_rank_search(name, method, function):
     assert row["relative_error"] == pytest.approx(relative_error(fit.U @ fit.V.T, instance.theta))
 
 
+def small_instance(name, cell):
+    return draw(replace(experiments.get(name).cells[cell].design, m=120, n=100), 0)
+
+
+def exact_trace_norm(name, instance):
+    settings = experiments.get(name).settings("tracenorm-plain")
+    fit = solvers.choose_rank("tracenorm-plain", settings, instance).fit
+    return {"U": fit.U, "V": fit.V}
+
+
 @pytest.mark.parametrize(
     ("name", "cell"), [("figure-1", 1), ("figure-2", 2), ("figure-3", 0), ("figure-7", 0)]
 )
 def test_trace_norms_warm_search_is_within_1e_3_of_the_exact_program(name, cell):
-    experiment = experiments.get(name)
-    design = replace(experiment.cells[cell].design, m=120, n=100)
-    instance = draw(design, 0)
-    exact = solvers.choose_rank("tracenorm-plain", experiment.settings("tracenorm-plain"), instance)
-    warm = warm_search.choose_rank(experiment.settings("tracenorm"), instance, patience=1)
-    X = exact.fit.U @ exact.fit.V.T
-    assert warm.rank == exact.rank
+    """At Figure 1's low noise the exact program takes minutes, so its result is a recording.
+
+    To make it again: `np.savez(LOW_NOISE, **exact_trace_norm("figure-1", instance))`.
+    """
+    instance = small_instance(name, cell)
+    exact = np.load(LOW_NOISE) if name == "figure-1" else exact_trace_norm(name, instance)
+    settings = experiments.get(name).settings("tracenorm")
+    warm = warm_search.choose_rank(settings, instance, patience=1)
+    X = exact["U"] @ exact["V"].T
+    assert warm.rank == exact["U"].shape[1]
     assert np.linalg.norm(warm.fit.U @ warm.fit.V.T - X) < 1e-3 * np.linalg.norm(X)
 
 
