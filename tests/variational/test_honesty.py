@@ -29,13 +29,21 @@ def test_sparse_tables_keep_their_factors_and_their_coverage(seen, least, loss):
 @pytest.mark.parametrize("deviation", [0, 1.5])
 def test_intervals_hold_their_level_with_and_without_linked_columns(deviation):
     held = pd.DataFrame(linked(400, 60, 3, deviation, seed) for seed in range(2)).mean()
-    np.testing.assert_allclose(held, held.index, atol=0.06)
+    np.testing.assert_allclose(held, held.index, atol=0.02)
 
 
-def test_rare_yeses_are_not_overstated():
-    assert simulated(1000, 500, 2, 0.2, 0, mean=-5)["predicted / true"] == pytest.approx(
-        1, abs=0.06
-    )
+@pytest.fixture(scope="module")
+def rare():
+    return simulated(1000, 500, 2, 0.2, 0, mean=-5)
+
+
+def test_rare_yeses_are_not_overstated(rare):
+    assert rare["predicted / true"] == pytest.approx(1, abs=0.06)
+
+
+@pytest.mark.xfail(strict=True, reason="Independent columns of rare answers are taken for linked.")
+def test_intervals_of_rare_yeses_hold_about_as_the_manual_says(rare):
+    assert rare["coverage"] > 0.78
 
 
 def test_groups_that_share_no_answer():

@@ -60,7 +60,7 @@ def test_probabilities_are_calibrated_and_intervals_cover(shape, link):
     model = OneBitCompletion(link=link).fit(answers * ~gaps)
     p, (low, high) = model.estimate(np.argwhere(gaps)), model.predict_interval(np.argwhere(gaps)).T
     assert metrics.calibration_error(answers[gaps], p) < 0.015
-    assert 0.83 < np.mean((low <= truth[gaps]) & (truth[gaps] <= high)) < 0.93
+    assert 0.875 < np.mean((low <= truth[gaps]) & (truth[gaps] <= high)) < 0.92
 
 
 def test_a_row_with_few_answers_has_wider_intervals():
