@@ -154,7 +154,6 @@ def test_a_matrix_that_is_not_plainly_one_of_signs_is_questioned():
         pymmgn.mmgn(twice, 1)
 
 
-@pytest.mark.xfail(reason="Eliminating the long side leaves rounding noise in an empty column.")
 def test_an_empty_column_of_a_short_side_stays_at_zero():
     """Otherwise rounding decides whether its cells are predicted to be yes or no."""
     Y = pymmgn.simulate_non_spiky(40, 30, 4, 0.9, "logistic", 0.1, seed=0).Y

@@ -38,10 +38,9 @@ def rare():
 
 
 def test_rare_yeses_are_not_overstated(rare):
-    assert rare["predicted / true"] == pytest.approx(1, abs=0.06)
+    assert rare["predicted / true"] == pytest.approx(1, abs=0.03)
 
 
-@pytest.mark.xfail(strict=True, reason="Independent columns of rare answers are taken for linked.")
 def test_intervals_of_rare_yeses_hold_about_as_the_manual_says(rare):
     assert rare["coverage"] > 0.78
 

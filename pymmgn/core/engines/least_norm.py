@@ -31,10 +31,12 @@ def by_elimination(
     m, n = seen.shape
     long, short = (slice(m), slice(m, None))[:: 1 if m >= n else -1]
     e, residual = np.zeros_like(gradient), gradient
+    empty = ~np.concatenate([seen.any(axis=1), seen.any(axis=0)])
     with suppress(np.linalg.LinAlgError):
         solve = _Elimination(seen if m >= n else seen.T, Z[long], Z[short])
         for _ in range(_REFINEMENTS):
             e += np.roll(solve(residual[long], residual[short]), 0 if m >= n else m, axis=0)
+            e[empty] = 0  # Rounding would otherwise decide the predictions there.
             residual = gradient - normal(e)
             if np.linalg.norm(residual) <= tol * np.linalg.norm(gradient):
                 # Had rounding hidden a null direction, `e` would have a part along `(U R, -V R')`.

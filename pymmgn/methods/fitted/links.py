@@ -57,7 +57,10 @@ def find(fitted: Fitted) -> Links:
         fitted.rows.covariances[rows], axis=0, weights=curvatures.sum(axis=1) ** 2 + 1e-12
     )
     with serial_blas:
-        information = curvatures.T @ curvatures + 1e-6
+        # Among rare answers, one chance coincidence would pass for a strong link. So each pair
+        # starts with no covariance, and the information below which its sum is too skewed to trust.
+        skews = (np.sum(slopes**3, axis=0) / (np.sum(slopes**2, axis=0) + 1e-12)) ** 2
+        information = curvatures.T @ curvatures + np.outer(skews, skews) + 1e-6
         # A row's posterior has taken up part of what its residuals share. Add that back.
         taken = loadings @ unpack(doubt, loadings.shape[1]) @ loadings.T
         covariances = slopes.T @ slopes / information + taken

@@ -21,7 +21,7 @@ _MOST_REFERENCES, _FEWEST_REFERENCES, _COMPARISON_WORK = 4000, 200, 2e10
 # The regressions are tried without a quarter of the lines at a time, and similar lines without a
 # fifth of a line, until this many answers have been hidden or this much has been compared.
 _LINE_FOLDS, _ANSWER_FOLDS, _TRIAL_ANSWERS, _TRIAL_WORK = 4, 5, 30_000, 1.5e9
-_RIDGE = 2.0
+_RIDGE, _LEVELLING_STEPS = 2.0, 3
 # The correction must raise the hidden answers' log-likelihood by this much, and by the first share
 # of it. Similar lines make predictions slow, so they must gain as much again, and the second share.
 _EVIDENCE, _WORTH_KEEPING, _WORTH_COMPARING = 3.0, 0.0005, 0.002
@@ -144,17 +144,21 @@ def fit(
     with serial_blas:
         regressions = Regressions.of(levels, answers.coords, forecast, weights)
         tried, shifts = _try_regressions(regressions, rng)
-        shifts[0] *= np.minimum(1, counts / typical)[:, None]
+        fullness = np.minimum(1, counts / typical)
+        shifts[0] *= fullness[:, None]
         reference = similar.Reference(levels[lines], slopes[lines], curvatures[lines])
         rows, columns, terms = _try_similar(reference, lines, levels, tried, rng)
         hidden = table(np.arange(answers.nnz))[rows, columns]
         candidates = np.column_stack([terms, shifts[:, rows, columns].T / unit])
-        found = _chosen_weights(candidates, forecast.take(hidden), weights[hidden])
+        trial = forecast.take(hidden), weights[hidden]
+        found = _chosen_weights(candidates, *trial)
         if not found.any():
             return OFF
         effects = np.zeros((2, levels.shape[1] + 1, levels.shape[1]), np.float32)
         if found[_ALONE]:
             effects[0] = regressions.alone() / unit
+            intercept = _levelling(candidates @ found, fullness[rows], *trial)
+            effects[0, -1] += intercept / found[_ALONE]
         if found[_ADDED]:
             effects[1] = regressions.added() / unit
     lines = lines if found[:_ALONE].any() else lines[:0]
@@ -305,6 +309,22 @@ def _weigh(
     zero = np.zeros(candidates.shape[1])
     best = optimize.minimize(loss, zero, jac=True, bounds=optimize.Bounds(0), tol=1e-7)
     return best.x, loss(zero)[0] - best.fun
+
+
+def _levelling(
+    shifts: np.ndarray, fullness: np.ndarray, forecast: Forecast, counts: np.ndarray
+) -> float:
+    """What to add to a full line's shifts, so that they leave the mean prediction as it was.
+
+    Scores are mixed as log odds, and a mixture of two calibrated ones understates rare answers.
+    """
+    goal, intercept = counts @ forecast.terms()[1], 0.0
+    for _ in range(_LEVELLING_STEPS):
+        _, slope, curvature = forecast.terms(shifts + intercept * fullness)
+        intercept += np.clip(
+            (counts @ slope - goal) / (counts * fullness @ curvature + _RIDGE), -1, 1
+        )
+    return intercept
 
 
 def _places(ordered: np.ndarray, wanted: np.ndarray) -> np.ndarray:
