@@ -1,6 +1,7 @@
 """TraceNorm's rank search, with each solve started from the one before.
 
-Its problem is convex, so a start changes the work but not the solution.
+Its problem is convex, so a start changes the work but not the solution. That fails where the
+answers can be fitted almost exactly, as the objective is then flat to within rounding.
 """
 
 from functools import partial
@@ -24,6 +25,7 @@ _FEW_ITERATIONS = 3
 _NEAR, _CLOSE = 250.0, 10.0
 # A first candidate that needs more iterations than this all but separates the answers. There a
 # stretched solution is a bad start, and a few iterations say nothing, so each rank starts afresh.
+# The refit then starts as the authors' does, from the winner cut to its rank.
 _HARD = 40
 
 
@@ -67,11 +69,11 @@ def choose_rank(
             each = tried[waiting[0]]
             tried[waiting[0]] = solve(train, each.rank, each.state, tol)
 
+    def cold(U: np.ndarray, V: np.ndarray) -> State:
+        return State(onto_ball(V @ U.T, U.shape[1]), np.zeros((len(V), len(U))))
+
     def afresh(rank: int) -> _Candidate:
-        U, V = instance.first(rank)
-        return solve(
-            train, rank, State(onto_ball(V @ U.T, rank), np.zeros((len(V), len(U)))), rough
-        )
+        return solve(train, rank, cold(*instance.first(rank)), rough)
 
     def from_the_last(rank: int) -> _Candidate:
         last = tried[-1]
@@ -80,7 +82,8 @@ def choose_rank(
 
     rough = settings["candidate_tol"]
     tried = [afresh(instance.ranks[0])]
-    begin = afresh if tried[0].fit.n_iter > _HARD else from_the_last
+    hard = tried[0].fit.n_iter > _HARD
+    begin = afresh if hard else from_the_last
     for rank in instance.ranks[1:]:
         tried.append(begin(rank))
         if tried[-1] is _best(tried) and rank != instance.ranks[-1]:
@@ -91,7 +94,8 @@ def choose_rank(
         if patience is not None and len(tried) - 1 - within(_CLOSE)[-1] >= patience:
             break
     winner = _best(tried)
-    fit = solve(instance.data, winner.rank, winner.state, settings["tol"]).fit
+    start = cold(winner.fit.U, winner.fit.V) if hard else winner.state
+    fit = solve(instance.data, winner.rank, start, settings["tol"]).fit
     summary = ((each.rank, each.score, each.fit.converged) for each in tried)
     ranks, scores, converged = map(np.array, zip(*summary, strict=True))
     return RankChoice(winner.rank, ranks, scores, converged, fit)
