@@ -17,6 +17,7 @@ from pymmgn.core.candidates import (
     choice_of,
     in_turn,
     leader,
+    training_size,
 )
 from pymmgn.core.rank import checked_ranks
 from pymmgn.core.result import FitResult
@@ -106,10 +107,8 @@ def select_rank(
     data, chosen, rng = checked_data(Y), make_link(link, sigma), checks.generator(seed)
     candidates = checked_ranks(ranks, data.shape)
     if validation is None:
-        size = math.ceil(
-            (1 - checks.fraction("validation_fraction", validation_fraction)) * len(data)
-        )
-        validation = rng.permutation(len(data)) >= min(size, len(data) - 1)
+        size = training_size(len(data), validation_fraction)
+        validation = rng.permutation(len(data)) >= size
     validation = checked_validation(validation, len(data))
     train, held = data.take(~validation), data.take(validation)
 

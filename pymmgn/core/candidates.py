@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymmgn import checks
 from pymmgn.core.result import FitResult
 from pymmgn.core.start import Factors
 from pymmgn.errors import InputError
@@ -89,6 +90,12 @@ def choice_of(tried: Sequence[Candidate], rank: int, fit: FitResult) -> RankChoi
     summary = ((each.rank, each.score, each.converged) for each in tried)
     ranks, scores, converged = map(np.array, zip(*summary, strict=True))
     return RankChoice(rank, ranks, scores, converged, fit)
+
+
+def training_size(count: int, validation_fraction: float) -> int:
+    """How many of `count` answers to train on, so that at least one is held out."""
+    fraction = checks.fraction("validation_fraction", validation_fraction)
+    return min(math.ceil((1 - fraction) * count), count - 1)
 
 
 def checked_validation(validation: np.ndarray, count: int) -> np.ndarray:

@@ -18,6 +18,7 @@ from pymmgn.core.candidates import (
     in_turn,
     leader,
     leader_first,
+    training_size,
 )
 from pymmgn.core.loop import Iterate, iterate, iterates
 from pymmgn.core.mmgn import Solver, limit_message, make_solver
@@ -196,9 +197,8 @@ def checked_ranks(ranks: Iterable[int] | None, shape: tuple[int, int]) -> list[i
 def _draw_validation(
     count: int, fraction: float, seed: checks.Seed, variant: Variant
 ) -> np.ndarray:
-    fraction = checks.fraction("validation_fraction", fraction)
+    size = training_size(count, fraction)
     seed = variant.split_seed if seed is None else seed
-    size = min(math.ceil((1 - fraction) * count), count - 1)
     if variant.name == "r" and isinstance(seed, int | np.integer):
         train = RRandom(int(seed)).sample(count, size) - 1
     else:
