@@ -70,18 +70,22 @@ def minimise_as_authors(
     x: np.ndarray,
     tol: float,
     max_iter: int,
+    haste: float = 0.0,
 ) -> tuple[np.ndarray, History, StopReason]:
     """The form in the 1BMC toolbox, which returns its best point.
 
     No step is shorter than 1 before its projection `d`, and the search interpolates. It stops when
     `|d| < tol * max(|x|, 1)`, or rounding leaves `d` no descent. The toolbox's last few retries,
     which move the result by about 1e-8, are left out.
+
+    On a flat objective it creeps on at its longest step until `max_iter`. With `haste`, one step
+    may stand for several of those, up to that share of the iterations so far, and counts as many.
     """
     x = best = project(x)
     value, gradient = evaluate(x)
     history, recent, step = History(value, rounded=True), deque([value], _AUTHORS_MEMORY), 1.0
-    lowest = value
-    for _ in range(max_iter):
+    lowest, spent = value, 0.0
+    while spent < max_iter:
         d = project(x - step * gradient) - x
         slope, square, share = dot(gradient, d), dot(d, d), 1.0
         change = sqrt(square / max(dot(x, x), 1.0))
@@ -99,7 +103,9 @@ def minimise_as_authors(
         history.add(new_value, share * step, backtracks, change)
         recent.append(new_value)
         curvature = dot(new_gradient - gradient, d)
-        step = min(max(share * square / curvature, 1.0), _LONGEST) if curvature > 0 else _LONGEST
+        spent += max(1.0, share * step / _LONGEST)
+        longest = _LONGEST * max(1.0, min(haste * spent, max_iter - spent))
+        step = min(max(share * square / curvature, 1.0), longest) if curvature > 0 else longest
         x, value, gradient = moved, new_value, new_gradient
         if value < lowest:
             best, lowest = x, value

@@ -135,6 +135,7 @@ def solve(
     max_iter: int,
     precision: str = "double",
     method: str = "dense",
+    haste: float = 0.0,
 ) -> FitResult:
     cells, authors = flat_cells(data), method == "authors"
     subtracted = (data.values < 0) & authors  # The authors' gradient divides by `1 - F` here.
@@ -155,8 +156,10 @@ def solve(
             link, cells, data.values, onto_ball, cold, tol, max_iter
         )
     else:
-        minimise = spg.minimise_as_authors if authors else spg.minimise
-        X, history, reason = minimise(evaluate, onto_ball, X, tol, max_iter)
+        problem = evaluate, onto_ball, X, tol, max_iter
+        X, history, reason = (
+            spg.minimise_as_authors(*problem, haste) if authors else spg.minimise(*problem)
+        )
     return history.result(factors_of(X, rank, 1e-12 if authors else 1e-6), reason)
 
 

@@ -124,6 +124,23 @@ def test_trace_norms_warm_search_is_within_1e_3_of_the_exact_program(name, cell)
     assert np.linalg.norm(warm.fit.U @ warm.fit.V.T - X) < 1e-3 * np.linalg.norm(X)
 
 
+@pytest.mark.parametrize(
+    ("seed", "scores", "error"),
+    [
+        (1, [-175.6, -198.3, -216.0, -270.2, -292.9], 2.80228),  # Flat at every rank.
+        (2, [-212.5, -362.3, -254.6, -216.8, -247.4], 1.68667),  # A second peak, at rank 4.
+    ],
+)
+def test_trace_norms_search_follows_the_exact_program_on_a_flat_objective(seed, scores, error):
+    """The figures are from `solvers.choose_rank("tracenorm-plain", ...)`, which is slow here."""
+    instance = draw(experiments.Design(60, 60, 1, 0.3, sigma=2.0, nu=4), seed)
+    settings = experiments.get("figure-6").settings("tracenorm")
+    found = warm_search.choose_rank(settings, instance, patience=1)
+    assert found.scores == pytest.approx(scores, rel=5e-3)
+    estimate = found.fit.U @ found.fit.V.T
+    assert relative_error(estimate, instance.theta) == pytest.approx(error, rel=5e-3)
+
+
 @pytest.mark.parametrize("name", ["figure-7", "table-1"])
 @pytest.mark.parametrize("method", ["tracenorm-plain", "maxnorm-plain"])
 def test_an_exact_program_is_stopped_at_its_limit_and_no_other_run_is(name, method, monkeypatch):

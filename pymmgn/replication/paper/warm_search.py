@@ -1,105 +1,151 @@
-"""TraceNorm's rank search, with each solve started from the one before.
+"""TraceNorm's rank search, in far fewer projections than the authors' program takes.
 
-Its problem is convex, so a start changes the work but not the solution. That fails where the
-answers can be fitted almost exactly, as the objective is then flat to within rounding.
+Its problem is convex, so a start changes the work but not the solution, and each rank can start
+from the one before. That fails where the ball is so large that every answer can be fitted almost
+exactly. The objective is then *flat*, and the authors' program ends at its limit, far from the
+solution. Such ranks follow that program's own path, in longer steps.
 """
 
+from dataclasses import dataclass
 from functools import partial
 from math import inf, prod, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymmgn.baselines.trace_norm import factors_of, flat_cells, project
+from pymmgn.baselines.trace_norm import factors_of, flat_cells, project, solve
 from pymmgn.baselines.trace_norm_splitting import State, minimise_by_splitting
-from pymmgn.core.candidates import RankChoice
+from pymmgn.core.candidates import Candidate, RankChoice, choice_of
 from pymmgn.core.rank import validation_score
 from pymmgn.core.result import FitResult
+from pymmgn.core.start import Factors
+from pymmgn.links import Link
 from pymmgn.observations import Observations
+from pymmgn.replication.paper.experiments import METHODS
 from pymmgn.replication.paper.instances import Instance
 
-# A candidate gets as much work as its distance from the best one needs, in log-likelihood. A few
-# iterations can dismiss one that is far behind, but never make it the winner. Near ones are solved
-# to `candidate_tol`. Close ones are solved in full, and never end the search.
-_FEW_ITERATIONS = 3
+# A candidate gets as much work as its distance from the best one needs, in log-likelihood. A glance
+# can dismiss one that is far behind, but never make it the winner. Near ones are solved to
+# `candidate_tol`. Close ones are solved in full, and never end the search.
 _NEAR, _CLOSE = 250.0, 10.0
+# The iterations of a glance, by splitting and along the authors' path.
+_GLANCE, _GLANCE_IF_FLAT = 3, 100
 # A first candidate that needs more iterations than this all but separates the answers. There a
-# stretched solution is a bad start, and a few iterations say nothing, so each rank starts afresh.
-# The refit then starts as the authors' does, from the winner cut to its rank.
+# stretched solution is a bad start, and a glance says nothing, so each rank starts afresh. The
+# refit then starts as the authors' does, from the winner cut to its rank.
 _HARD = 40
+# The objective is flat if the ball holds a multiple of the answers that misses each this seldom.
+_FLAT = 3e-7
+_HASTE = 0.2
 
 
-class _Candidate(NamedTuple):
+class _Solved(NamedTuple):
+    """`state` can start another solve, and is None where the objective is flat."""
+
     rank: int
-    state: State
     fit: FitResult
-    score: float
+    state: State | None
     tol: float
+
+
+@dataclass(frozen=True)
+class _Balls:
+    """The problems of one set of answers, which has a ball for each rank."""
+
+    data: Observations
+    link: Link
+    unit_radius: float
+    settings: dict[str, Any]
+
+    def lowest_flat_rank(self) -> float:
+        signs = self.data.to_sparse().toarray().astype(np.float32)
+        trace_norm = np.sqrt(np.linalg.eigvalsh(signs.T @ signs).clip(0)).sum()
+        ranks = np.arange(1, min(self.data.shape) + 1)
+        is_flat = self.link.cdf(-self.unit_radius * np.sqrt(ranks) / trace_norm) < _FLAT
+        return ranks[is_flat][0] if is_flat.any() else inf
+
+    def onto(self, X: np.ndarray, rank: int) -> np.ndarray:
+        return project(X, self.unit_radius * sqrt(rank), self.settings["precision"])
+
+    def cold(self, U: np.ndarray, V: np.ndarray) -> State:
+        return State(self.onto(V @ U.T, U.shape[1]), np.zeros((len(V), len(U))))
+
+    def split(self, rank: int, start: State, tol: float, glance: bool = False) -> _Solved:
+        limit = _GLANCE if glance else self.settings["max_iter"]
+        answers = self.link, flat_cells(self.data), self.data.values
+        state, history, reason = minimise_by_splitting(
+            *answers, partial(self.onto, rank=rank), start, tol, limit
+        )
+        fit = history.result(factors_of(state.X, rank), reason)
+        return _Solved(rank, fit, state, inf if glance else tol)
+
+    def creep(self, start: Factors, glance: bool = False) -> _Solved:
+        rank = start[0].shape[1]
+        limit = _GLANCE_IF_FLAT if glance else METHODS["tracenorm-plain"].settings["max_iter"]
+        problem = self.data, start, self.link, self.unit_radius * sqrt(rank), rank
+        fit = solve(*problem, 1e-9, limit, self.settings["precision"], "authors", _HASTE)
+        return _Solved(rank, fit, None, inf if glance else 0.0)
 
 
 def choose_rank(
     settings: dict[str, Any], instance: Instance, patience: int | None = None
 ) -> RankChoice:
-    """As `baselines.select_rank` with the splitting solver, in fewer projections."""
+    """As `baselines.select_rank` with the authors' program."""
     assert instance.theta is not None
     unit_radius = np.abs(instance.theta).max() * sqrt(prod(instance.data.shape))
-    (train, held), score = instance.split(), validation_score("likelihood", instance.link)
+    train, held = instance.split()
+    balls = _Balls(train, instance.link, unit_radius, settings)
+    rough, likelihood = settings["candidate_tol"], validation_score("likelihood", instance.link)
+    tried: dict[int, _Solved] = {}
+    scores: dict[int, float] = {}
 
-    def onto_ball(X: np.ndarray, rank: int) -> np.ndarray:
-        return project(X, unit_radius * sqrt(rank), settings["precision"])
-
-    def solve(
-        data: Observations, rank: int, start: State, tol: float, glance: bool = False
-    ) -> _Candidate:
-        limit = _FEW_ITERATIONS if glance else settings["max_iter"]
-        answers = instance.link, flat_cells(data), data.values
-        state, history, reason = minimise_by_splitting(
-            *answers, partial(onto_ball, rank=rank), start, tol, limit
-        )
-        fit = history.result(factors_of(state.X, rank), reason)
-        return _Candidate(rank, state, fit, score(held, fit), inf if glance else tol)
+    def keep(solved: _Solved) -> None:
+        tried[solved.rank], scores[solved.rank] = solved, likelihood(held, solved.fit)
 
     def within(margin: float) -> list[int]:
-        best = _best(tried).score
-        return [k for k, each in enumerate(tried) if each.score > best - margin]
+        return [rank for rank, score in scores.items() if score >= max(scores.values()) - margin]
 
-    def settle(margin: float, tol: float) -> None:
+    def settle_to(margin: float, tol: float) -> None:
         """Solve the candidates within `margin` of the best to `tol`, whichever then is the best."""
-        while waiting := [k for k in within(margin) if tried[k].tol > tol]:
-            each = tried[waiting[0]]
-            tried[waiting[0]] = solve(train, each.rank, each.state, tol)
+        while waiting := [tried[rank] for rank in within(margin) if tried[rank].tol > tol]:
+            rank, _, state, _ = waiting[0]
+            keep(balls.split(rank, state, tol) if state else balls.creep(instance.first(rank)))
 
-    def cold(U: np.ndarray, V: np.ndarray) -> State:
-        return State(onto_ball(V @ U.T, U.shape[1]), np.zeros((len(V), len(U))))
-
-    def afresh(rank: int) -> _Candidate:
-        return solve(train, rank, cold(*instance.first(rank)), rough)
-
-    def from_the_last(rank: int) -> _Candidate:
-        last = tried[-1]
-        stretched = last.state._replace(X=last.state.X * sqrt(rank / last.rank))
-        return solve(train, rank, stretched, rough, glance=True)
-
-    rough = settings["candidate_tol"]
-    tried = [afresh(instance.ranks[0])]
-    hard = tried[0].fit.n_iter > _HARD
-    begin = afresh if hard else from_the_last
-    for rank in instance.ranks[1:]:
-        tried.append(begin(rank))
-        if tried[-1] is _best(tried) and rank != instance.ranks[-1]:
-            continue  # The next one may beat it, and then it needs no more work.
-        settle(_NEAR, rough)
+    def settle() -> None:
+        settle_to(_NEAR, rough)
         if len(within(_CLOSE)) > 1:
-            settle(_CLOSE, settings["tol"])
-        if patience is not None and len(tried) - 1 - within(_CLOSE)[-1] >= patience:
+            settle_to(_CLOSE, settings["tol"])
+
+    lowest_flat = balls.lowest_flat_rank()
+    curved = [rank for rank in instance.ranks if rank < lowest_flat]
+    hard = False
+    for k, rank in enumerate(curved):
+        if k == 0 or hard:
+            keep(balls.split(rank, balls.cold(*instance.first(rank)), rough))
+            hard = hard or tried[rank].fit.n_iter > _HARD
+        else:
+            last, _, state, _ = tried[curved[k - 1]]
+            assert state is not None
+            keep(balls.split(rank, state._replace(X=state.X * sqrt(rank / last)), rough, True))
+        if within(0) == [rank] and rank != curved[-1]:
+            continue  # The next one may beat it, and then it needs no more work.
+        settle()
+        if patience is not None and k - curved.index(within(_CLOSE)[-1]) >= patience:
             break
-    winner = _best(tried)
-    start = cold(winner.fit.U, winner.fit.V) if hard else winner.state
-    fit = solve(instance.data, winner.rank, start, settings["tol"]).fit
-    summary = ((each.rank, each.score, each.fit.converged) for each in tried)
-    ranks, scores, converged = map(np.array, zip(*summary, strict=True))
-    return RankChoice(winner.rank, ranks, scores, converged, fit)
+    # The scores have a second peak among the flat ranks. The lowest of those are the most
+    # overconfident of all, and the slowest, so these are taken from the top.
+    for rank in reversed(instance.ranks[len(curved) :]):
+        keep(balls.creep(instance.first(rank), glance=True))
+        if patience is not None and rank not in within(_NEAR):
+            break
+    settle()
 
-
-def _best(candidates: list[_Candidate]) -> _Candidate:
-    return max(candidates, key=lambda each: each.score)
+    rank, fit, state, _ = tried[min(within(0))]
+    whole = _Balls(instance.data, instance.link, unit_radius, settings)
+    if state is None and rank >= whole.lowest_flat_rank():
+        fit = whole.creep((fit.U, fit.V)).fit
+    else:
+        start = whole.cold(fit.U, fit.V) if hard or state is None else state
+        fit = whole.split(rank, start, settings["tol"]).fit
+    summary = [Candidate(r, None, scores[r], tried[r].fit.converged) for r in sorted(tried)]
+    return choice_of(summary, rank, fit)
