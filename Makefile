@@ -5,6 +5,9 @@ BIN := $(VENV)/bin
 PIP := pip install --quiet --disable-pip-version-check
 PYTEST := pytest -n auto --dist loadscope
 
+# The tests have a worker on every core, and idle BLAS threads would spin against the other workers.
+test test-lowest: export OPENBLAS_NUM_THREADS := 1
+
 .PHONY: demo test test-lowest test-current-r lint docs notebooks bench
 
 demo: $(VENV)/.core

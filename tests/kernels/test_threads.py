@@ -32,10 +32,10 @@ def test_a_fit_then_fits_in_forked_workers():
 
 
 def test_fits_in_threads_agree_and_leave_blas_as_it_was():
-    expected, before = fit_both(), blas_threads()
-    with ThreadPoolExecutor(3) as pool:
+    with threadpoolctl.threadpool_limits(2), ThreadPoolExecutor(3) as pool:
+        expected, before = fit_both(), blas_threads()
         assert list(pool.map(fit_both, range(3))) == [expected] * 3
-    assert blas_threads() == before
+        assert blas_threads() == before
 
 
 def blas_threads_during_a_fit():
