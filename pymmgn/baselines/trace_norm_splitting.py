@@ -27,6 +27,9 @@ _OF_GRADIENT, _OF_CURVATURE, _ADAPTIVE_ITERATIONS = 1.5, 0.6, 100
 _RATE_SPAN, _BEST_RATE = 3, 0.85
 # Extrapolation needs a fixed and nearly linear map: so a short move, and a settled penalty.
 _SHORT_MOVE, _SETTLED, _MEMORY = 0.1, 0.1, 4
+# On a nearly flat objective, the iterates can be thrown far back and then barely move. That is no
+# end, so the objective must be within this factor of its lowest.
+_SETBACK = 1.5
 
 
 class State(NamedTuple):
@@ -99,7 +102,7 @@ def minimise_by_splitting(
 
     X, t = start.X, start.X.take(cells)
     history = History(majorize(link, X.take(cells), y, False))
-    penalty = penalty_at(*derivatives(t))
+    penalty, lowest = penalty_at(*derivatives(t)), history.objective
     normal, extrapolation = start.multiplier / penalty, _Extrapolation()
     residuals: deque[float] = deque(maxlen=_RATE_SPAN + 1)
     reason: StopReason = "iteration limit"
@@ -123,7 +126,9 @@ def minimise_by_splitting(
         residuals.append(float(norm(move) / max(float(norm(X)), TINY)))
         rate = (residuals[-1] / (residuals[0] + TINY)) ** (1 / max(len(residuals) - 1, 1))
         left = residuals[-1] / (1 - max(rate, _BEST_RATE)) if rate < 1 else np.inf
-        if history.add(majorize(link, X.take(cells), y, False), change=left) < tol:
+        objective = majorize(link, X.take(cells), y, False)
+        lowest = min(lowest, objective)
+        if history.add(objective, change=left) < tol and objective <= _SETBACK * lowest:
             reason = "tolerance"
             break
     return State(X, penalty * normal), history, reason

@@ -11,6 +11,7 @@ from pymmgn.baselines.max_norm import Schedule, descend
 from pymmgn.baselines.trace_norm import project
 from pymmgn.io.infer.sources import as_observations
 from pymmgn.links import Logistic
+from pymmgn.simulate import simulate_non_spiky
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymmgn.ConvergenceWarning")
 
@@ -94,3 +95,12 @@ def test_max_norms_shortcuts_pick_the_plain_searchs_run(dense, knows_truth, shor
         for search in ("plain", shortcut)
     )
     assert_allclose(cheap.U @ cheap.V.T, plain.U @ plain.V.T, atol=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(8, 12))
+def test_splitting_never_calls_a_setback_its_end(seed):
+    """The objective is nearly flat here. Seed 10 is thrown far back, and then barely moves."""
+    Y = simulate_non_spiky(60, 60, 1, rho=0.3, sigma=0.1, seed=seed).Y
+    options = {"alpha": 1, "solver": "splitting", "tol": 1e-2, "max_iter": 200}
+    fit = trace_norm(Y, 2, "probit", 0.1, **options)
+    assert not fit.converged or fit.objective[-1] < 2 * fit.objective.min()

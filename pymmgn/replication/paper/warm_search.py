@@ -12,6 +12,7 @@ from math import inf, prod, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 
 from pymmgn.baselines.trace_norm import factors_of, flat_cells, project, solve
 from pymmgn.baselines.trace_norm_splitting import State, minimise_by_splitting
@@ -19,6 +20,7 @@ from pymmgn.core.candidates import Candidate, RankChoice, choice_of
 from pymmgn.core.rank import validation_score
 from pymmgn.core.result import FitResult
 from pymmgn.core.start import Factors
+from pymmgn.errors import NumericalError
 from pymmgn.links import Link
 from pymmgn.observations import Observations
 from pymmgn.replication.paper.experiments import METHODS
@@ -34,8 +36,8 @@ _GLANCE, _GLANCE_IF_FLAT = 3, 100
 # stretched solution is a bad start, and a glance says nothing, so each rank starts afresh. The
 # refit then starts as the authors' does, from the winner cut to its rank.
 _HARD = 40
-# The objective is flat if the ball holds a multiple of the answers that misses each this seldom.
-_FLAT = 3e-7
+# The objective is flat if its least value is below this for each answer.
+_FLAT = 2e-8
 _HASTE = 0.2
 
 
@@ -57,27 +59,21 @@ class _Balls:
     unit_radius: float
     settings: dict[str, Any]
 
-    def lowest_flat_rank(self) -> float:
-        signs = self.data.to_sparse().toarray().astype(np.float32)
-        trace_norm = np.sqrt(np.linalg.eigvalsh(signs.T @ signs).clip(0)).sum()
-        ranks = np.arange(1, min(self.data.shape) + 1)
-        is_flat = self.link.cdf(-self.unit_radius * np.sqrt(ranks) / trace_norm) < _FLAT
-        return ranks[is_flat][0] if is_flat.any() else inf
-
     def onto(self, X: np.ndarray, rank: int) -> np.ndarray:
         return project(X, self.unit_radius * sqrt(rank), self.settings["precision"])
 
     def cold(self, U: np.ndarray, V: np.ndarray) -> State:
         return State(self.onto(V @ U.T, U.shape[1]), np.zeros((len(V), len(U))))
 
-    def split(self, rank: int, start: State, tol: float, glance: bool = False) -> _Solved:
-        limit = _GLANCE if glance else self.settings["max_iter"]
+    def split(self, rank: int, start: State, tol: float, glance: int = 0) -> _Solved:
+        """`glance` limits the iterations."""
+        limit = glance or self.settings["max_iter"]
         answers = self.link, flat_cells(self.data), self.data.values
         state, history, reason = minimise_by_splitting(
             *answers, partial(self.onto, rank=rank), start, tol, limit
         )
         fit = history.result(factors_of(state.X, rank), reason)
-        return _Solved(rank, fit, state, inf if glance else tol)
+        return _Solved(rank, fit, state, inf if glance and not fit.converged else tol)
 
     def creep(self, start: Factors, glance: bool = False) -> _Solved:
         rank = start[0].shape[1]
@@ -85,6 +81,12 @@ class _Balls:
         problem = self.data, start, self.link, self.unit_radius * sqrt(rank), rank
         fit = solve(*problem, 1e-9, limit, self.settings["precision"], "authors", _HASTE)
         return _Solved(rank, fit, None, inf if glance else 0.0)
+
+    def is_flat(self, rank: int, known: _Solved) -> bool:
+        """Once the answers are all fitted, their margins grow in proportion to the radius."""
+        loss = np.clip(known.fit.objective.min() / len(self.data), 1e-30, 0.5)
+        margin = brentq(lambda t: self.link.cdf(-t) - loss, 0, 100 * self.link.sigma)
+        return bool(self.link.cdf(-margin * sqrt(rank / known.rank)) < _FLAT)
 
 
 def choose_rank(
@@ -116,17 +118,20 @@ def choose_rank(
         if len(within(_CLOSE)) > 1:
             settle_to(_CLOSE, settings["tol"])
 
-    lowest_flat = balls.lowest_flat_rank()
-    curved = [rank for rank in instance.ranks if rank < lowest_flat]
-    hard = False
+    lowest = instance.ranks[0]
+    first = balls.split(lowest, balls.cold(*instance.first(lowest)), rough, _HARD)
+    hard = not first.fit.converged
+    curved = [rank for rank in instance.ranks if not balls.is_flat(rank, first)]
     for k, rank in enumerate(curved):
-        if k == 0 or hard:
+        last = tried[curved[k - 1]] if k else first
+        assert last.state is not None
+        if k == 0:
+            keep(balls.split(rank, last.state, rough) if hard else first)
+        elif hard:
             keep(balls.split(rank, balls.cold(*instance.first(rank)), rough))
-            hard = hard or tried[rank].fit.n_iter > _HARD
         else:
-            last, _, state, _ = tried[curved[k - 1]]
-            assert state is not None
-            keep(balls.split(rank, state._replace(X=state.X * sqrt(rank / last)), rough, True))
+            stretched = last.state._replace(X=last.state.X * sqrt(rank / last.rank))
+            keep(balls.split(rank, stretched, rough, _GLANCE))
         if within(0) == [rank] and rank != curved[-1]:
             continue  # The next one may beat it, and then it needs no more work.
         settle()
@@ -135,17 +140,20 @@ def choose_rank(
     # The scores have a second peak among the flat ranks. The lowest of those are the most
     # overconfident of all, and the slowest, so these are taken from the top.
     for rank in reversed(instance.ranks[len(curved) :]):
-        keep(balls.creep(instance.first(rank), glance=True))
+        try:
+            keep(balls.creep(instance.first(rank), glance=True))
+        except NumericalError:  # Its start overflows, so it cannot win the exact search either.
+            continue
         if patience is not None and rank not in within(_NEAR):
             break
     settle()
 
     rank, fit, state, _ = tried[min(within(0))]
     whole = _Balls(instance.data, instance.link, unit_radius, settings)
-    if state is None and rank >= whole.lowest_flat_rank():
+    if state is None:
         fit = whole.creep((fit.U, fit.V)).fit
     else:
-        start = whole.cold(fit.U, fit.V) if hard or state is None else state
+        start = whole.cold(fit.U, fit.V) if hard else state
         fit = whole.split(rank, start, settings["tol"]).fit
     summary = [Candidate(r, None, scores[r], tried[r].fit.converged) for r in sorted(tried)]
     return choice_of(summary, rank, fit)
