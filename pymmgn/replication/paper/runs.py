@@ -172,10 +172,10 @@ def _fit(run: Run, instance: Instance) -> tuple[FitResult, dict[str, Any]]:
         else:
             choice = choose_rank(run.method, run.settings, instance, patience=run.patience)
         scores = [round(score, 2) if np.isfinite(score) else None for score in choice.scores]
-        skipped = list(choice.ranks) != instance.ranks[: len(scores)]
-        return choice.fit, {"validation": scores} | (
-            {"ranks": choice.ranks.tolist()} if skipped else {}
-        )
+        details = {"validation": scores}
+        if list(choice.ranks) != instance.ranks[: len(scores)]:  # Some ranks were skipped.
+            details["ranks"] = choice.ranks.tolist()
+        return choice.fit, details
     data = instance.split()[0] if run.experiment.protocol == "hold out" else instance.data
     return fit_rank(run.method, run.settings, instance, data, run.given_rank), {}
 

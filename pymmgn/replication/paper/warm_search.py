@@ -2,8 +2,8 @@
 
 Its problem is convex, so a start changes the work but not the solution, and each rank can start
 from the one before. That fails where the ball is so large that every answer can be fitted almost
-exactly. The objective is then *flat*, and the authors' program ends at its limit, far from the
-solution. Such ranks follow that program's own path, in longer steps.
+exactly. The objective is then *flat*, and our port of that program ends at its limit, far from
+the solution. Such ranks follow the port's own path, in longer steps.
 """
 
 from dataclasses import dataclass
@@ -27,8 +27,8 @@ from pymmgn.replication.paper.experiments import METHODS
 from pymmgn.replication.paper.instances import Instance
 
 # A candidate gets as much work as its distance from the best one needs, in log-likelihood. A glance
-# can dismiss one that is far behind, but never make it the winner. Near ones are solved to
-# `candidate_tol`. Close ones are solved in full, and never end the search.
+# can dismiss one that is far behind, but cannot make it the winner unless it converges. Near ones
+# are solved to `candidate_tol`. Close ones are solved in full, and never end the search.
 _NEAR, _CLOSE = 250.0, 10.0
 # The iterations of a glance, by splitting and along the authors' path.
 _GLANCE, _GLANCE_IF_FLAT = 3, 100
