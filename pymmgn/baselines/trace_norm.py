@@ -19,6 +19,7 @@ from pymmgn.kernels.link_kernels import majorize
 from pymmgn.links import Link, make_link
 from pymmgn.observations import Observations
 
+AUTHORS_TOL = 1e-9
 _LEADING = 16
 # Below this many sigmas, `1 - F` has all but its last few digits.
 _ROUNDING_MATTERS = 3.0
@@ -106,7 +107,7 @@ def trace_norm(
             "which solves the same convex problem."
         )
     if tol is None:
-        tol = 1e-9 if authors else 1e-3
+        tol = AUTHORS_TOL if authors else 1e-3
     if max_iter is None:
         max_iter = 10_000 if authors else 1000
     m, n = data.shape

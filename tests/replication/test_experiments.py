@@ -12,6 +12,7 @@ from scipy.stats import norm
 
 from pymmgn import baselines, mmgn, relative_error, select_rank
 from pymmgn.core.start import svd_start
+from pymmgn.errors import NumericalError
 from pymmgn.replication.paper import experiments, race, runs, solvers, stopwatch, warm_search
 from pymmgn.replication.paper.beyond import several_steps
 from pymmgn.replication.paper.instances import draw
@@ -139,6 +140,16 @@ def test_trace_norms_search_follows_the_exact_program_on_a_flat_objective(seed, 
     assert found.scores == pytest.approx(scores, rel=5e-3)
     estimate = found.fit.U @ found.fit.V.T
     assert relative_error(estimate, instance.theta) == pytest.approx(error, rel=5e-3)
+
+
+def test_trace_norms_search_fails_as_a_fit_does_if_every_start_overflows(monkeypatch):
+    def overflow(*problem):
+        raise NumericalError("The scores overflowed.")
+
+    monkeypatch.setattr(warm_search, "solve", overflow)
+    flat = draw(experiments.Design(60, 60, 1, 0.3, sigma=2.0, nu=4), 1)
+    with pytest.raises(NumericalError, match="overflowed"):
+        warm_search.choose_rank(experiments.get("figure-6").settings("tracenorm"), flat)
 
 
 @pytest.mark.parametrize("name", ["figure-7", "table-1"])

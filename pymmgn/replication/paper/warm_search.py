@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from pymmgn.baselines.trace_norm import factors_of, flat_cells, project, solve
+from pymmgn.baselines.common import OVERFLOW
+from pymmgn.baselines.trace_norm import AUTHORS_TOL, factors_of, flat_cells, project, solve
 from pymmgn.baselines.trace_norm_splitting import State, minimise_by_splitting
 from pymmgn.core.candidates import Candidate, RankChoice, choice_of
 from pymmgn.core.rank import validation_score
@@ -79,7 +80,7 @@ class _Balls:
         rank = start[0].shape[1]
         limit = _GLANCE_IF_FLAT if glance else METHODS["tracenorm-plain"].settings["max_iter"]
         problem = self.data, start, self.link, self.unit_radius * sqrt(rank), rank
-        fit = solve(*problem, 1e-9, limit, self.settings["precision"], "authors", _HASTE)
+        fit = solve(*problem, AUTHORS_TOL, limit, self.settings["precision"], "authors", _HASTE)
         return _Solved(rank, fit, None, inf if glance else 0.0)
 
     def is_flat(self, rank: int, known: _Solved) -> bool:
@@ -146,6 +147,8 @@ def choose_rank(
             continue
         if patience is not None and rank not in within(_NEAR):
             break
+    if not tried:
+        raise NumericalError(OVERFLOW)
     settle()
 
     rank, fit, state, _ = tried[min(within(0))]
