@@ -42,12 +42,6 @@ _STOPS = Cause(
     MAX,
     range(9, 27),
 )
-_KNOWS_BOUND = Cause(
-    "MaxNorm gains from knowing the truth, through its bound and through its choice of step, as "
-    "the Figure 2 notebook shows",
-    MAX,
-    range(9),
-)
 _RUNS_ON = Cause(
     "LBFGS runs on where MMGN stops, and at tol 1e-4 the miss shrinks or goes, as the Figure 6 "
     "notebook shows",
@@ -134,8 +128,7 @@ CLAIMS: dict[str, tuple[Rule, ...]] = {
     ),
     "figure-2": (
         Trend("Relative error and Hellinger distance fall as more is observed", BOTH, SIX, -1),
-        Ratio("MaxNorm's errors are like MMGN's", BOTH, MAX, MMGN, COMPARABLE,
-              causes=[_KNOWS_BOUND]),
+        Ratio("MaxNorm's errors are like MMGN's", BOTH, MAX, MMGN, COMPARABLE),
         Ratio("TraceNorm's errors exceed MMGN's", BOTH, TRACE, MMGN, ABOVE),
         Ratio("GD, LBFGS and Manopt have errors like MMGN's", BOTH, GENERIC, MMGN, COMPARABLE),
         Ratio("GD, LBFGS and Manopt take over 5 times as long as MMGN",
