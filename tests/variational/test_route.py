@@ -9,7 +9,8 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 import pymmgn
-from pymmgn.methods.variational import fit, structure
+from pymmgn.methods.variational import fit
+from pymmgn.observations import groups
 
 
 def answers(rows, columns, linked=0.0, seen=0.8):
@@ -57,13 +58,13 @@ def test_a_larger_table_compares_fewer_choices_of_features(budget, compared, mon
 
 @pytest.mark.parametrize("count", [1, 30, 60, 300])
 def test_groups_found_piece_by_piece_are_the_graphs_components(count, monkeypatch):
-    monkeypatch.setattr(structure, "_PIECE", 7)
-    monkeypatch.setattr(structure, "_SAMPLE", 5)
+    monkeypatch.setattr(groups, "_PIECE", 7)
+    monkeypatch.setattr(groups, "_SAMPLE", 5)
     columns, rows = np.divmod(np.sort(np.random.default_rng(count).permutation(2000)[:count]), 50)
     graph = sp.coo_array((np.ones(count), (rows, 50 + columns)), shape=(90, 90))
     whole = connected_components(graph, directed=False)[1]
     linked = np.bincount(whole) > 1
     expected = np.where(linked, np.cumsum(linked) - 1, -1)[whole]
-    assert np.concatenate(structure.groups_of_cells(rows, columns, (50, 40))).tolist() == list(
+    assert np.concatenate(groups.groups_of_cells(rows, columns, (50, 40))).tolist() == list(
         expected
     )

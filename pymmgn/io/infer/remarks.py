@@ -6,11 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from pymmgn.io.infer.options import Doubt, counted, listed, option, shown
 from pymmgn.observations.container import Observations
+from pymmgn.observations.groups import groups_of_cells
 from pymmgn.observations.labels import is_whole, label_key
 
 _MOST_LABELS = 200_000  # More than this were not typed.
@@ -45,19 +44,12 @@ def _groups(data: Observations) -> Iterator[str]:
     m, n = data.shape
     if 2 * len(data) > m * n + m + n:
         return
-    # If a few cells of each row link up nearly everything, the rest need no visit.
-    for step in sorted({max(1, len(data) // (6 * (m + n))), 1}, reverse=True):
-        rows, columns = data.rows[::step], data.columns[::step]
-        links = sp.coo_array((np.ones(len(rows), bool), (rows, columns + m)), shape=(m + n, m + n))
-        group = connected_components(links, directed=False)[1]
-        sizes = np.bincount(group[rows])
-        large = np.flatnonzero(sizes >= max(_ENOUGH / step, len(rows) / 50))
-        if len(large) < 2 and sizes.max() > 0.9 * len(rows):
-            return
-    if len(large) > 1:
-        one, other = (data.column_labels[(group[m:] == k).argmax()] for k in large[:2])
+    of_rows, of_columns = groups_of_cells(data.rows, data.columns, data.shape)
+    sizes = np.bincount(of_rows[data.rows])
+    if len(large := np.flatnonzero(sizes >= max(_ENOUGH, len(data) / 50))) > 1:
+        one, other = (data.column_labels[(of_columns == k).argmax()] for k in large[:2])
         yield (
-            f"The table falls into {np.count_nonzero(sizes):,} separate groups of rows and columns "
+            f"The table falls into {len(sizes):,} separate groups of rows and columns "
             f"that share no answer, such as those of the columns {shown(one)} and {shown(other)}. "
             "Nothing connects them, so do not trust predictions from one group to another."
         )
@@ -103,16 +95,16 @@ def remarks(data: Observations) -> Iterator[str]:
 
 
 def _odd_labels(labels: pd.Index, side: str) -> Iterator[str]:
-    keys = labels.tolist()
-    if not all(type(key) is str and key.isalnum() and key.isascii() for key in keys):
-        keys = [label_key(label) for label in keys]
-        folded = (unicodedata.normalize("NFKC", key).casefold() for key in keys)
-        plain = pd.Index([_PUNCTUATION.sub(" ", key).strip() for key in folded], dtype=object)
-    else:
-        plain = pd.Index([key.lower() for key in keys], dtype=object)
+    keys = list(map(label_key, labels.tolist()))
+    plain = pd.Index(list(map(_folded, keys)), dtype=object)
     if plain.has_duplicates:
         alike = labels[plain == plain[plain.duplicated().argmax()]]
         yield f"Note: {side} labels that look alike are kept apart, such as {listed(alike, 3)}"
     words = labels[[key[:1].isalpha() or not is_whole(key) for key in keys]]
     if 0 < 10 * len(words) < len(labels):
         yield f"Note: the {side} labels are whole numbers, except {listed(words, 3)}"
+
+
+def _folded(key: str) -> str:
+    key = unicodedata.normalize("NFKC", key).casefold()
+    return key if key.isalnum() else _PUNCTUATION.sub(" ", key).strip()

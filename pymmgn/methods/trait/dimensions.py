@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pymmgn.factors import product_svd
-from pymmgn.methods.variational.structure import groups_of_cells
+from pymmgn.observations.groups import groups_of_cells
 
 # A second trait counts if its variance in the scores is this share of the first's, and this much
 # in squared log odds. Two equal traits reach that share when they correlate below about 0.6.
