@@ -23,6 +23,8 @@ _BLOCK = 1 << 20
 
 def label_key(label: Any) -> str:
     """The text by which labels are compared: 7, 7.0, "7" and "7.0" agree, and "007" does not."""
+    if type(label) is str and label >= "A" and label.isascii():
+        return label  # Most names are such: they begin with no digit or sign, so spell no number.
     if isinstance(label, bytes):
         label = label.decode(errors="backslashreplace")
     if isinstance(label, str):

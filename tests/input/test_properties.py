@@ -195,6 +195,7 @@ def test_the_fast_parser_agrees_with_the_careful_one(monkeypatch):
         delimiter = str(rng.choice([",", ";", "\t", " ", "::"]))
         words = ["1", "007", "7", "1.0", "NA", "nan", "True", "é", '"q"', '""', "\ufeffb"]
         words += ["", " a"] * (delimiter != " ")
+        words += ["12345678", '"123456é"', "123456789"]  # Around the longest short field.
         lines = [(delimiter.join(row) + "\n").encode() for row in rng.choice(words, (125, 3))]
         tail = damaged(b"".join(lines[100:]), rng) if seed % 3 else b"".join(lines[100:])
         content = b"".join(lines[:100]) + tail.decode(errors="ignore").replace("\r", "").encode()

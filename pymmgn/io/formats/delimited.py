@@ -1,7 +1,7 @@
 """Splitting delimited text into cells, in linear time and with the number of every line.
 
 The `csv` module does the splitting, because pandas' parser pads short lines without a word and
-forgets line numbers; pandas takes over past the first lines where neither can matter. Each
+forgets line numbers; `regular` takes over past the first lines where neither can matter. Each
 distinct text is stored once.
 """
 
@@ -126,12 +126,12 @@ def _regular_rest(
     for text in regular.blocks_of(content, first - 1):
         if any(mark.encode() in text for mark in marks):
             return []
-        if (frame := regular.parse(text, dialect.delimiter, dialect.width, columns)) is None:
+        if (found := regular.parse(text, dialect.delimiter, dialect.width, columns)) is None:
             return []
-        blocks.append(np.zeros((len(frame), dialect.width), dtype=np.int32))
+        blocks.append(np.zeros((len(found[columns[0]][0]), dialect.width), dtype=np.int32))
         for j in columns:
-            codes, words = frame[j].factorize()
-            blocks[-1][:, j] = vocabulary.encode([words.tolist()], len(words))[0][codes]
+            codes, words = found[j]
+            blocks[-1][:, j] = vocabulary.encode([words], len(words))[0][codes]
     return blocks
 
 
@@ -147,7 +147,8 @@ class _Sieve:
     def __init__(self, dialect: Dialect, comments: bool | None, content: bytes) -> None:
         self.dialect, self.comments = dialect, comments
         marks = () if comments is False else COMMENT_MARKS
-        self.marks = tuple(mark for mark in marks if mark.encode() in content)
+        # One byte is found far sooner than several.
+        self.marks = tuple(x for x in marks if ord(x[0]) in content and x.encode() in content)
         self.skipped = 0
         self.doubtful: list[tuple[int, str]] = []
 

@@ -54,7 +54,7 @@ def _ticks(c: Columns, free: np.ndarray, options: Options) -> np.ndarray:
     if options.any_text_is_yes:
         return worded & ((c.blanks > 0) | c.in_run_of(worded & (c.blanks > 0)))
     few = worded & (c.levels <= 2)
-    off = c.means({m for m in c.meanings[c.sense[few[c.column]]] if is_unticked(m)})
+    off = c.means({m for m in c.meanings_in(few) if is_unticked(m)})
     own = c.present & ~off
     ticks = few & (c.count(own & (c.kind != TEXT)) == 0) & (c.levels - (c.count(off) > 0) == 1)
     for block in np.split(at := np.flatnonzero(ticks), np.flatnonzero(np.diff(at) > 1) + 1):

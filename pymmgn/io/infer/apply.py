@@ -57,7 +57,8 @@ def apply(plan: Plan, table: Table, options: Options, weights: Any = None) -> Ob
 def _body(table: TextTable, plan: Plan) -> TextTable:
     """Without blank rows and the totals at the foot. A blank row that is a row's place stays."""
     blank, label = table.words == "", plan.row
-    filled = ~blank[table.codes].all(axis=1)
+    filled = ~blank.take(table.codes[:, 0])
+    filled[~filled] = ~blank[table.codes[~filled]].all(axis=1)
     if label is None:
         filled[: len(filled) - filled[::-1].argmax()] = True
     if not filled.all():

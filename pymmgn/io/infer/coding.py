@@ -35,7 +35,7 @@ class Words:
             words = np.append(np.array([None]), distinct.to_numpy(dtype=object))
             source = Coded(codes.reshape(source.shape) + 1, words)
         self.codes, self.size, self.place = source.codes, len(source.words), place
-        counts = np.bincount(self.codes.ravel())
+        counts = np.bincount(self.codes.ravel(order="K"))
         self.used = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
         self.typed = source.words[self.used].tolist()  # The commonest first.
         self.meanings, self.counts = list(map(meaning, self.typed)), counts[self.used]

@@ -29,7 +29,7 @@ def codings(c: Columns, free: np.ndarray, options: Options) -> np.ndarray:
     both_signs = (c.count(c.is_sign, once=True) > 1) & (c.levels <= 6)
     letters = (c.count(c.means(set(ascii_lowercase))) >= 0.8 * c.given) & (c.texts > 0)
     letters &= ~(both_signs & c.has_values)
-    degrees = {m for m in c.words_meant if degree(m) is not None}
+    degrees = {m for m in c.meanings_in(free & (c.numeric < c.filled)) if degree(m) is not None}
     graded = (2 * c.count(c.means(degrees)) > c.given) & bool(degrees - SIGNS.keys())
     # A word or a rare number does not move a column: it is refused later, with its line.
     other = c.count(~np.isnan(c.number) & ~c.is_sign & ~c.is_code)

@@ -46,7 +46,7 @@ class Profile:
         (senses, values), worded = pd.factorize(numbers), np.isnan(numbers)
         others, texts = pd.factorize(meanings[worded], use_na_sentinel=False)
         senses[worded] = others + len(values)
-        self._values, self.words_meant = values, pd.Index(texts, dtype=object)
+        self._values, self._texts = values, pd.Index(texts, dtype=object)
         self.meanings = np.append(values.astype(object), texts)
         self.sense, self.kind = senses[place], classes[place]
         # A code for "missing", such as 99, is still a fine label, but no part of a scale.
@@ -87,9 +87,10 @@ class Profile:
         if not meanings:
             return np.zeros(len(self.word), dtype=bool)
         numbers = [m for m in meanings if isinstance(m, float)]
-        return np.append(np.isin(self._values, numbers), self.words_meant.isin(meanings))[
-            self.sense
-        ]
+        return np.append(np.isin(self._values, numbers), self._texts.isin(meanings))[self.sense]
+
+    def meanings_in(self, columns: np.ndarray) -> np.ndarray:
+        return self.meanings[np.unique(self.sense[columns[self.column]])]
 
     def holders(self, columns: np.ndarray) -> np.ndarray:
         """For each entry, how many of these columns hold its value."""

@@ -47,7 +47,8 @@ class Columns(Profile):
         edge = 1000 if self.width <= 2000 else 50  # Among thousands, the others are all answers.
         for j in {*range(self.width)[:edge], *range(self.width)[-edge:]}:
             self.roles[j] = self._role(j, self.names[j] if self.names else "?")
-        self.is_metadata = np.isin(self.roles, (Role.TIME, Role.DERIVED))
+        self.is_derived = self.roles == Role.DERIVED
+        self.is_metadata = self.is_derived | (self.roles == Role.TIME)
 
     def _role(self, j: int, name: str) -> int:
         if not self.is_binary[j] and (headings.is_time(name) or headings.is_total(name)):
@@ -101,7 +102,7 @@ class Columns(Profile):
 
     def row_labels(self, among: list[int]) -> int | None:
         """The column that labels a wide table's rows, by its heading or as serial numbers."""
-        among = [j for j in among if self.roles[j] != Role.DERIVED]
+        among = [j for j in among if not self.is_derived[j]]
         for j in among[:20] + among[-1:]:
             named = self.roles[j] == Role.LABEL and 2 * self.distinct[j] > self.length
             if named and (j == among[0] or self.is_unique(j)):
@@ -122,7 +123,7 @@ class Columns(Profile):
     def spare_labels(self, unused: list[int]) -> int | None:
         """Failing `row_labels`, a column of distinct entries among those that hold no answers."""
         unused = [j for j in unused if self.texts[j] or not self._is_measured(j)]
-        unused = [j for j in unused if self.roles[j] != Role.DERIVED]
+        unused = [j for j in unused if not self.is_derived[j]]
         if unique := list(filter(self.is_unique, unused)):
             return min(unique, key=lambda j: self.roles[j] == Role.TIME)
         # Names with a repeat among them are labels still; a party or a region is not.

@@ -85,10 +85,10 @@ def degree(found: float | str) -> float | None:
 def meaning(cell: Any) -> float | str:
     """A cell as a number, or else as lower-case text; the same for all spellings of one value."""
     if type(cell) is str and cell.isascii():  # Most cells are plain decimals or plain words.
+        if cell[:1] not in "0123456789iI" and cell.isalnum():  # Not "1e5", nor "inf".
+            return cell.lower()
         if cell.removeprefix("-").replace(".", "", 1).isdigit():
             return float(cell)
-        if cell[:1] > "i" and cell.isalnum():
-            return cell.lower()
     if isinstance(cell, bytes):
         cell = cell.decode(errors="replace")
     if isinstance(cell, str):
