@@ -113,10 +113,11 @@ class _Fields(dict[str, str]):
         runs, times = sum(map(_runs_to_do, everything)), sum(map(_untimed, everything))
         if not runs and not times:
             return text
+        replicates = f"need {runs:,} more runs, and" if runs else "are complete, but"
         return (
             f"**The runs are not finished, so {sum(claim.provisional for claim in claims)} of "
-            f"these verdicts are provisional.** The paper's 20 replicates need {runs:,} more runs, "
-            f"and {times} times are still to be taken on an idle machine. {text}"
+            f"these verdicts are provisional.** The paper's 20 replicates {replicates} "
+            f"{times} times are still to be taken on an idle machine. {text}"
         )
 
     def _comparison(self) -> str:
