@@ -8,13 +8,13 @@ is a name, or an experiment's name followed by one of these:
 - ``METRIC A+B / C [FIRST:END]``: the range of those methods' ratios, over those cells.
 
 The name may join several experiments with "+". With ``median`` before it, a ratio is the median
-over the cells, and not their range.
+over the cells, and not their range. A figure that a stopped run leaves open is given as "at least".
 """
 
 import argparse
 import hashlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from string import Template
@@ -31,7 +31,7 @@ from pymmgn.replication.paper.judge import NO_CAUSE, judge
 from pymmgn.replication.paper.plan import PaperPlan
 from pymmgn.replication.paper.race import Race
 from pymmgn.replication.paper.results import Results
-from pymmgn.replication.paper.rules import Ratio
+from pymmgn.replication.paper.rules import Part, Ratio
 from pymmgn.replication.runner import table
 from pymmgn.replication.runner.schedule import series_of
 from pymmgn.replication.verdicts import OTHER_PAPERS, RESULTS, read_claims
@@ -85,13 +85,13 @@ class _Fields(dict[str, str]):
         chosen = slice(*map(int, cells[0].split(":"))) if cells else None
         if not (ratios := self._ratios(name.split("+"), what, above.split("+"), below, chosen)):
             return "(not yet run)"
-        return _number(np.median(ratios)) if field.startswith("median ") else _range(ratios)
+        return _statistic(np.median, ratios) if field.startswith("median ") else _range(ratios)
 
     def _ratios(
         self, names: list[str], metric: str, above: list[str], below: str, cells: slice | None
-    ) -> list[float]:
+    ) -> list[Part]:
         rule = Ratio("", [metric], above, [below], (0, None), cells=cells)
-        return [p.value for name in names for p in rule.parts(self.results[name]) if p.runs]
+        return [p for name in names for p in rule.parts(self.results[name]) if p.runs]
 
     def _by_kind(self) -> dict[str, list[Claim]]:
         kinds: dict[str, list[Claim]] = {"Accuracy and data": [], "Speed": []}
@@ -126,7 +126,7 @@ class _Fields(dict[str, str]):
                 return "1"
             if not (ratios := self._ratios(names, metric, [above], below, None)):
                 return "not run"
-            return f"**{_number(np.median(ratios))}** ({_range(ratios)})"
+            return f"**{_statistic(np.median, ratios)}** ({_range(ratios)})"
 
         every, (tight, default) = _NOT_SPIKY + _SPIKY, BOTH_SERIES
         columns = {
@@ -174,8 +174,15 @@ def _number(value: float) -> str:
     return f"{value:.0f}" if value >= 10 else f"{value:.1f}" if value >= 2 else f"{value:.2f}"
 
 
-def _range(values: list[float]) -> str:
-    return " to ".join(dict.fromkeys(map(_number, (min(values), max(values)))))
+def _statistic(of: Callable[[list[float]], float], ratios: list[Part]) -> str:
+    """It is a lower bound if letting the stopped runs finish could raise it."""
+    least = of([ratio.value for ratio in ratios])
+    most = of([np.inf if ratio.at_least else ratio.value for ratio in ratios])
+    return f"at least {_number(least)}" if most > least else _number(least)
+
+
+def _range(ratios: list[Part]) -> str:
+    return " to ".join(dict.fromkeys((_statistic(min, ratios), _statistic(max, ratios))))
 
 
 def _tallies(groups: dict[str, list[Claim]]) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pymmgn.replication import page
 from pymmgn.replication.paper import experiments, figures, tables
 from pymmgn.replication.paper.judge import judge, judge_rule
 from pymmgn.replication.paper.plan import COLUMNS, PaperPlan
@@ -191,6 +192,28 @@ def test_a_stopped_run_decides_only_what_a_longer_time_would_not_change(
     assert claim.verdict == expected
     assert ("150.00 or more" in claim.ours) == (expected == "reproduced")
     assert len(figures.figure(results).axes[2].texts) == 4
+
+
+@pytest.mark.parametrize(
+    ("stopped", "entry", "summary"),
+    [
+        ([], "**25** (10 to 40)", "Ratio 10.00 to 40.00;"),
+        ([3], "**25** (10 to at least 40)", "Ratio 10.00 to 40.00 or more;"),
+        ([2], "**at least 25** (10 to at least 40)", "Ratio 10.00 to 40.00 or more;"),
+    ],
+)
+def test_a_figure_that_a_stopped_run_could_raise_is_marked(stopped, entry, summary, monkeypatch):
+    results = made_up("figure-4", {"tracenorm-plain": [10, 20, 30, 40], "mmgn-plain": [1] * 4}, 1)
+    results.rows.loc[stopped, "status"] = "stopped"
+    assert (
+        summary in judge_rule(Ratio("", SECONDS, ["tracenorm"], ["mmgn"], (1, None)), results).ours
+    )
+
+    def load(name, folder):
+        return results if name == "figure-4" else made_up(name, {"mmgn": [1]}, 1)
+
+    monkeypatch.setattr(page.stored, "load", load)
+    assert f"| {entry} |" in page.render()[0]
 
 
 def test_a_ratio_can_keep_to_draws_of_the_papers_spikiness():

@@ -320,6 +320,6 @@ def _measures(metrics: Sequence[str]) -> str:
 def _summary(parts: list[Part], form: str = ".2f") -> str:
     known = [part for part in parts if part.runs]
     values = span([part.value for part in known], form)
-    if max(known, key=lambda part: part.value).at_least:
+    if any(part.at_least for part in known):
         values += " or more"
     return f"{values}; {sum(part.holds for part in known)} of {len(known)} pass"
