@@ -55,7 +55,7 @@ METHODS = {
 # A "-plain" series is the exact program with its whole rank search, run for its time.
 PLAIN = "-plain"
 # Series that are not the exact program, and so are never timed.
-UNTIMED = ("gd", "tracenorm", "maxnorm", "nbmf-skip")
+UNTIMED = ("gd", "tracenorm", "maxnorm")
 METHODS |= {name + PLAIN: method for name, method in METHODS.items() if name not in UNTIMED} | {
     "gd-plain": Method("GD", "gradient_descent", 2.0, _GD | {"search": "plain"}),
     "tracenorm-plain": Method("TraceNorm", "trace_norm", 20.0, _TRACE_NORM),
