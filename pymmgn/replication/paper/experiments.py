@@ -256,6 +256,7 @@ _ALL = (
         "rho",
         _vary(Design(link="logistic"), "rho", _FRACTIONS[::2]),
         (*BOTH_SERIES, "logistic-pca", "nbmf", "nbmf-skip", "1bittc"),
+        whole=("nbmf-skip",),  # Its refit's random start depends on how many ranks were tried.
         longer=(Longer("nbmf-plain", 24),),
     ),
 )
