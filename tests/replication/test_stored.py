@@ -10,9 +10,12 @@ from PIL import Image
 from pymmgn import InputError
 from pymmgn.cli import main
 from pymmgn.replication import page
-from pymmgn.replication.paper import experiments, figures, stored, tables
+from pymmgn.replication.paper import experiments, figures, race, stored, tables
+from pymmgn.replication.paper.judge import judge
 from pymmgn.replication.paper.plan import PaperPlan
+from pymmgn.replication.runner import table
 from pymmgn.replication.runner.loop import run_experiments
+from pymmgn.replication.verdicts import RESULTS
 
 SAMPLES = Path(__file__).parent / "released" / "mmgn-paper-0.2.0.csv"
 DOCS = Path(__file__).parents[2] / "docs"
@@ -95,8 +98,15 @@ def test_recheck_notices_a_changed_value():
         stored.recheck(loaded, "nu=10", "mmgn", 99)
 
 
-def test_the_readme_says_so_while_the_runs_are_unfinished():
-    report, readme = (
-        (DOCS / name).read_text("utf-8") for name in ("replication.md", "../README.md")
-    )
-    assert ("runs are not finished" in readme) == ("runs are not finished" in report)
+def test_the_stored_runs_decide_every_claim():
+    assert "runs are not finished" not in (DOCS / "replication.md").read_text("utf-8")
+    claims = [claim for name in experiments.EXPERIMENTS for claim in judge(stored.load(name))]
+    assert [each.claim for each in claims if each.provisional or each.verdict == "not run"] == []
+
+
+def test_the_race_ends_in_the_order_that_the_report_gives_in_words():
+    rows = table.read(RESULTS, race.Race())
+    assert len(rows) == 2 * 7 * 3
+    for _, own in race.arrivals(rows).groupby("cell"):
+        order = own.groupby("method")["arrival"].median().sort_values().index
+        assert list(order[:4]) == ["manopt", "mmgn", "lbfgs", "mmgn-defaults"]

@@ -98,7 +98,7 @@ class Race(Plan):
                     line += ["not run", ""]
                     continue
                 seconds = own["arrival"].median()
-                line.append(f"{seconds:.2f}" if np.isfinite(seconds) else "never")
+                line.append(f"{seconds:.3f}" if np.isfinite(seconds) else "never")
                 line.append(f"{own['least'].median():.2f}")
             lines.append(line)
         pairs = ((f"Seconds, {cell}", "Least error, over the common one") for cell in _SOURCES)
