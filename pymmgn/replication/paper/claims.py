@@ -8,14 +8,17 @@ changed once results were known, and their notes say so.
 from dataclasses import replace
 from typing import NamedTuple
 
-from pymmgn.replication.paper.experiments import GENERIC, METHODS, NORMS, SIX
-from pymmgn.replication.paper.rules import Best, Cause, Only, Ratio, Rule, Trend, Value
+from pymmgn.replication.paper.experiments import EXPERIMENTS, GENERIC, METHODS, NORMS, SIX
+from pymmgn.replication.paper.rules import Best, Cause, Level, Only, Ratio, Rule, Trend, Value
 
 COMPARABLE = (1 / 1.25, 1.25)
 ABOVE = (1, None)
 WELL_ABOVE = (1.25, None)
 DOZENS = (24, None)
 TYPICALLY = 2 / 3
+# The dissertation calls an estimate poor if its relative error is near or above one half.
+NEAR_HALF = (0.5 / 1.25, 0.5 * 1.25)
+POOR = (NEAR_HALF[0], None)
 
 ERROR, HELLINGER, TIME = ("relative_error",), ("hellinger",), ("seconds",)
 BOTH = ERROR + HELLINGER
@@ -104,6 +107,18 @@ def _accuracy(method: str) -> Value:
     causes = [Cause(_OTHER_READINGS[method], (method,), [0])]
     return replace(rule, other="other_percent", note=note, causes=causes)
 
+
+def _figure(number: str) -> list[int]:
+    """The positions of the cells of one of the dissertation's figures."""
+    cells = EXPERIMENTS["dissertation-mmgn"].cells
+    return [k for k, cell in enumerate(cells) if cell.label.startswith(number)]
+
+
+def _ends(cells: list[int]) -> list[int]:
+    return [cells[0], cells[-1]]
+
+
+F1, F2, F3, F4, F5, F6 = (_figure(f"4.{k}") for k in range(1, 7))
 
 # fmt: off
 CLAIMS: dict[str, tuple[Rule, ...]] = {
@@ -235,6 +250,67 @@ CLAIMS: dict[str, tuple[Rule, ...]] = {
         Ratio("1BitTC's errors are well above MMGN's in many settings",
               BOTH, ("1bittc",), MMGN, WELL_ABOVE, 1 / 3),
         Ratio("1BitTC takes longer than MMGN", TIME, ("1bittc",), MMGN, ABOVE),
+    ),
+    "dissertation-mmgn": (
+        Level("4.1: MaxNorm's error is near 0.5 at every noise level",
+              "relative_error", MAX, NEAR_HALF, F1),
+        Ratio("4.1: MMGN has the lowest error up to sigma 1.78",
+              ERROR, NORMS, MMGN, ABOVE, cells=F1[:10]),
+        Ratio("4.1: MMGN is almost twice as accurate as the others at most of those levels",
+              ERROR, NORMS, MMGN, (1.5, None), TYPICALLY, F1[:10]),
+        Ratio("4.1: TraceNorm has the lowest error from sigma 3.16 up",
+              ERROR, MMGN + MAX, TRACE, ABOVE, cells=F1[10:]),
+        Ratio("4.1: Every error is higher at both ends of the noise range than at sigma 1.78",
+              ERROR, MMGN + NORMS, MMGN + NORMS, ABOVE, cells=_ends(F1), against_cell=F1[9]),
+        Ratio("4.1: TraceNorm is the fastest at the lowest noise",
+              TIME, MMGN + MAX, TRACE, ABOVE, cells=F1[:1]),
+        Ratio("4.1: MMGN is the fastest at the highest noise",
+              TIME, NORMS, MMGN, ABOVE, cells=F1[-1:]),
+        Ratio("4.1: MaxNorm is the slowest", TIME, MAX, MMGN + TRACE, ABOVE, cells=_ends(F1)),
+        Ratio("4.2: MMGN has the lowest error", ERROR, NORMS, MMGN, ABOVE, cells=F2),
+        Ratio("4.2: MaxNorm's error is much the largest",
+              ERROR, MAX, MMGN + TRACE, WELL_ABOVE, cells=F2),
+        Trend("4.2: MMGN's and TraceNorm's errors fall as more is observed",
+              ERROR, MMGN + TRACE, -1, F2),
+        Ratio("4.2: MMGN is the fastest", TIME, NORMS, MMGN, ABOVE, cells=_ends(F2)),
+        Ratio("4.2: TraceNorm is the slowest with 20% observed",
+              TIME, TRACE, MMGN + MAX, ABOVE, cells=F2[:1]),
+        Ratio("4.3: MMGN has the lowest error", ERROR, NORMS, MMGN, ABOVE, cells=F3),
+        Ratio("4.3: MaxNorm's error is much the largest",
+              ERROR, MAX, MMGN + TRACE, WELL_ABOVE, cells=F3),
+        Trend("4.3: MMGN's and TraceNorm's errors fall as more is observed",
+              ERROR, MMGN + TRACE, -1, F3),
+        Ratio("4.3: TraceNorm and MaxNorm take much longer than MMGN",
+              TIME, NORMS, MMGN, (2, None), cells=_ends(F3)),
+        Level("4.4: Every estimate is poor from sigma 1.78 up",
+              "relative_error", MMGN + NORMS, POOR, F4[5:]),
+        Ratio("4.4: MMGN has the lowest error at sigma 0.562 and 1",
+              ERROR, NORMS, MMGN, ABOVE, cells=F4[3:5]),
+        Ratio("4.4: Up to sigma 0.316, all three errors are alike",
+              ERROR, NORMS, MMGN, COMPARABLE, cells=F4[:3]),
+        Ratio("4.4: Up to sigma 0.316, MaxNorm has the lowest error",
+              ERROR, MMGN + TRACE, MAX, ABOVE, cells=F4[:3]),
+        Ratio("4.4: MMGN is the fastest at the lowest noise",
+              TIME, NORMS, MMGN, ABOVE, cells=F4[:1]),
+        Ratio("4.4: MMGN is not the fastest at the highest noise",
+              TIME, MMGN, NORMS, ABOVE, 0, F4[-1:]),
+        Level("4.5: With 20% observed, every error is near 0.5",
+              "relative_error", MMGN + NORMS, NEAR_HALF, F5[:1]),
+        Ratio("4.5: MMGN has the lowest error from 30% observed",
+              ERROR, NORMS, MMGN, ABOVE, cells=F5[1:]),
+        Ratio("4.5: MaxNorm has a lower error than TraceNorm from 40% observed",
+              ERROR, TRACE, MAX, ABOVE, cells=F5[2:]),
+        Ratio("4.5: MMGN is the fastest", TIME, NORMS, MMGN, ABOVE, cells=_ends(F5)),
+        Ratio("4.5: MaxNorm takes much longer than TraceNorm",
+              TIME, MAX, TRACE, (2, None), cells=_ends(F5)),
+        Level("4.6: Up to 40% observed, every error is above 0.5",
+              "relative_error", MMGN + NORMS, (0.5, None), F6[:3]),
+        Ratio("4.6: TraceNorm has the lowest error up to 50% observed",
+              ERROR, MMGN + MAX, TRACE, ABOVE, cells=F6[:4]),
+        Ratio("4.6: MMGN has the lowest error from 60% observed",
+              ERROR, NORMS, MMGN, ABOVE, cells=F6[4:]),
+        Ratio("4.6: TraceNorm and MaxNorm take much longer than MMGN",
+              TIME, NORMS, MMGN, (2, None), cells=_ends(F6)),
     ),
 }
 # fmt: on

@@ -80,7 +80,10 @@ BANDS = {10: (None, 20), 5: (20, 40), 4: (40, 60)}
 
 @dataclass(frozen=True)
 class Design:
-    """How one data set is drawn: spiky if `nu` is given, and MovieLens if `true_rank` is None."""
+    """How one data set is drawn: spiky if `nu` is given, and MovieLens if `true_rank` is None.
+
+    An infinite `nu` gives normal factors.
+    """
 
     m: int = 1000
     n: int = 1000
@@ -99,11 +102,13 @@ class Design:
 
 @dataclass(frozen=True)
 class Cell:
-    """One position on a figure's axis."""
+    """One position on a figure's axis. The exact programs run only where it is `timed`."""
 
     label: str
     design: Design
     given_rank: int | None = None
+    replicates: int = REPLICATES
+    timed: bool = True
 
 
 class Longer(NamedTuple):
@@ -173,6 +178,27 @@ _FRACTIONS = [k / 10 for k in range(2, 11)]
 _RANK_5 = Design(true_rank=5, sigma=0.18, ranks=tuple(range(1, 13)))
 _SIZES = (1000, 1500, 2000, 2500, 3000)
 _MOVIELENS = Design(6040, 3952, None, 0.0419, "logistic", ranks=tuple(range(1, 11)))
+
+
+def _dissertation(figure: str, design: Design, axis: str, values: list[float]) -> tuple[Cell, ...]:
+    """The dissertation has 10 replicates. We run 3 of its largest matrices, and time the ends."""
+    cells = _vary(replace(design, true_rank=3, ranks=(3,)), axis, values, f"{figure} ")
+    replicates, ends = 3 if design.n == 3000 else 10, (cells[0], cells[-1])
+    return tuple(replace(c, given_rank=3, replicates=replicates, timed=c in ends) for c in cells)
+
+
+_NOISE = [10 ** (k / 4) for k in range(-8, 5)]
+_NORMAL = Design(1200, 1200, nu=math.inf)
+_DISSERTATION = (
+    *_dissertation("4.1", Design(500, 500, rho=0.85, nu=math.inf), "sigma", _NOISE),
+    *_dissertation("4.2", _NORMAL, "rho", _FRACTIONS),
+    *_dissertation("4.3", replace(_NORMAL, link="logistic"), "rho", _FRACTIONS),
+    *_dissertation("4.4", Design(1200, 1200, rho=0.85), "sigma", _NOISE[4:]),
+    *_dissertation("4.5", Design(3000, 3000), "rho", _FRACTIONS),
+    *_dissertation("4.6", Design(3000, 3000, link="logistic"), "rho", _FRACTIONS),
+)
+# Its Algorithm 5 takes the least-norm step, and names no tolerance and no limit.
+_ALGORITHM_5 = {"variant": "paper", "max_iter": 1000}
 
 _ALL = (
     Experiment(
@@ -258,6 +284,15 @@ _ALL = (
         (*BOTH_SERIES, "logistic-pca", "nbmf", "nbmf-skip", "1bittc"),
         whole=("nbmf-skip",),  # Its refit's random start depends on how many ranks were tried.
         longer=(Longer("nbmf-plain", 24),),
+    ),
+    Experiment(
+        "dissertation-mmgn",
+        "Figures 4.1 to 4.6 of Han (2021): rank 3, which is given",
+        "",
+        _DISSERTATION,
+        (*BOTH_SERIES, *NORMS),
+        "given rank",
+        {"mmgn": _ALGORITHM_5 | {"tol": 1e-6}, "mmgn-defaults": _ALGORITHM_5},
     ),
 )
 EXPERIMENTS = {experiment.name: experiment for experiment in _ALL}

@@ -1,5 +1,6 @@
 """The data of one replicate, shared by every method that a process runs on it."""
 
+import math
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
@@ -13,7 +14,7 @@ from pymmgn.links import Link
 from pymmgn.metrics import spikiness
 from pymmgn.observations import Observations
 from pymmgn.replication.paper.experiments import Design
-from pymmgn.simulate import Simulation, simulate_non_spiky, simulate_spiky
+from pymmgn.simulate import Simulation, observe, simulate_non_spiky, simulate_spiky
 
 TEST_FRACTION = 0.05
 VALIDATION_FRACTION = 0.2
@@ -80,6 +81,9 @@ def _simulate(design: Design, rank: int, seed: int) -> Simulation:
     common = (design.m, design.n, rank, design.rho, design.make_link())
     if design.nu is None:
         return simulate_non_spiky(*common, seed=rng)
+    if design.nu == math.inf:
+        U, V = rng.standard_normal((design.m, rank)), rng.standard_normal((design.n, rank))
+        return observe(U @ V.T, design.rho, design.make_link(), rng)
     while True:
         drawn = simulate_spiky(*common, seed=rng, nu=design.nu, max_spikiness=design.max_spikiness)
         if spikiness(drawn.theta) > (design.min_spikiness or 0):

@@ -34,7 +34,7 @@ class PaperPlan(Plan):
         self.name, self.quick, self.cells = experiment.name, experiment.quick, experiment.cells
 
     def methods(self, cell: Cell) -> Sequence[str]:
-        return self.experiment.methods
+        return self.experiment.methods if cell.timed else self.experiment.shown
 
     def replicates(self, cell: Cell, method: str) -> int:
         return Run(self.experiment, cell, method, 0).replicates

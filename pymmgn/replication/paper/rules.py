@@ -139,6 +139,31 @@ class Value(Rule):
 
 
 @dataclass(frozen=True)
+class Level(Rule):
+    """Each method's median lies within `limits`, in each of the cells."""
+
+    metric: str
+    methods: Sequence[str]
+    limits: tuple[float, float | None]
+    cells: Cells = None
+
+    def parts(self, results: Results) -> Iterator[Part]:
+        low, high = self.limits
+        for method, cell in product(self.methods, _positions(results, self.cells)):
+            values = results.values(self.metric, method, cell)
+            median = float(values.median()) if len(values) else np.nan
+            holds = low < median <= (high or np.inf)
+            yield Part(_name(results, cell, method), median, holds, len(values), ((method, cell),))
+
+    def tolerance(self) -> str:
+        subject = f"The {_measures([self.metric])} of {_labels(self.methods)}"
+        return f"{subject}: {_limits(*self.limits)} in every cell"
+
+    def ours(self, parts: list[Part]) -> str:
+        return _summary(parts)
+
+
+@dataclass(frozen=True)
 class Ratio(Rule):
     """In `share` of the comparisons, the ratio of two methods' medians lies within `limits`.
 
@@ -182,9 +207,8 @@ class Ratio(Rule):
         return max(1, ceil(self.share * parts - 1e-9))
 
     def tolerance(self) -> str:
-        low, high = self.limits
         where = {1.0: "every comparison", 0.0: "any one comparison"}
-        limits = f"above {low:g}" if high is None else f"{low:g} to {high:g}"
+        limits = _limits(*self.limits)
         below = (
             _labels(self.below) if self.against_cell is None else "the same in the other setting"
         )
@@ -205,10 +229,11 @@ class Trend(Rule):
     metrics: Sequence[str]
     methods: Sequence[str]
     direction: int
+    cells: Cells = None
 
     def parts(self, results: Results) -> Iterator[Part]:
         for metric, method in product(self.metrics, self.methods):
-            medians, count, uses = _curve(results, metric, method)
+            medians, count, uses = _curve(results, metric, method, self.cells)
             rho = np.nan
             if count and medians.nunique() > 1:
                 rho = float(np.corrcoef(medians.rank(), np.arange(len(medians)))[0, 1])
@@ -290,12 +315,14 @@ def _name(results: Results, cell: int, *methods: str) -> str:
     return f"{labels} at {cells[cell].label}" if len(cells) > 1 else labels
 
 
-def _curve(results: Results, metric: str, method: str) -> tuple[pd.Series, int, tuple]:
+def _curve(
+    results: Results, metric: str, method: str, cells: Cells = None
+) -> tuple[pd.Series, int, tuple]:
     """A method's medians along the axis.
 
     A curve of times skips the cells that were not timed, and its stopped runs tie as the slowest.
     """
-    uses = tuple((method, cell) for cell in _positions(results, None))
+    uses = tuple((method, cell) for cell in _positions(results, cells))
     if metric == "seconds":
         timed = tuple(use for use in uses if len(results.values(metric, *use)))
         uses = timed if len(timed) >= _FEWEST_POINTS else uses
@@ -303,6 +330,10 @@ def _curve(results: Results, metric: str, method: str) -> tuple[pd.Series, int, 
     medians = pd.Series([each.median() if len(each) else np.nan for each in series])
     medians[[_is_bound(results, metric, use) for use in uses]] = np.inf
     return medians, min(map(len, series)), uses
+
+
+def _limits(low: float, high: float | None) -> str:
+    return f"above {low:g}" if high is None else f"{low:g} to {high:g}"
 
 
 def _listed(words: Sequence[str]) -> str:

@@ -21,7 +21,6 @@ from pymmgn.replication.paper.experiments import (
     BOTH_SERIES,
     METHODS,
     PLAIN,
-    REPLICATES,
     TIME_LIMIT,
     VALUE_CUTS,
     Cell,
@@ -79,12 +78,12 @@ class Run:
 
     @property
     def replicates(self) -> int:
-        return 1 if self.timeable else REPLICATES
+        return 1 if self.timeable else self.cell.replicates
 
     @property
     def minimum(self) -> int:
         """The replicates that give a first, provisional verdict."""
-        return self.replicates if self.timeable or self.method in BOTH_SERIES else _FEWEST
+        return self.replicates if self.method in BOTH_SERIES else min(self.replicates, _FEWEST)
 
     @property
     def recorded_settings(self) -> dict[str, Any]:
@@ -177,6 +176,8 @@ def _fit(run: Run, instance: Instance) -> tuple[FitResult, dict[str, Any]]:
             details["ranks"] = choice.ranks.tolist()
         return choice.fit, details
     data = instance.split()[0] if run.experiment.protocol == "hold out" else instance.data
+    if run.method == "tracenorm":
+        return warm_search.fit_rank(run.settings, instance, data, run.given_rank), {}
     return fit_rank(run.method, run.settings, instance, data, run.given_rank), {}
 
 

@@ -90,14 +90,32 @@ class _Balls:
         return bool(self.link.cdf(-margin * sqrt(rank / known.rank)) < _FLAT)
 
 
+def _balls(settings: dict[str, Any], instance: Instance, data: Observations) -> _Balls:
+    assert instance.theta is not None
+    unit_radius = np.abs(instance.theta).max() * sqrt(prod(data.shape))
+    return _Balls(data, instance.link, unit_radius, settings)
+
+
+def fit_rank(
+    settings: dict[str, Any], instance: Instance, data: Observations, rank: int
+) -> FitResult:
+    """As `baselines.trace_norm` with the authors' program."""
+    balls, start = _balls(settings, instance, data), instance.first(rank)
+    solved = balls.split(rank, balls.cold(*start), settings["tol"], _HARD)
+    if balls.is_flat(rank, solved):
+        return balls.creep(start).fit
+    if solved.fit.converged:
+        return solved.fit
+    assert solved.state is not None
+    return balls.split(rank, solved.state, settings["tol"]).fit
+
+
 def choose_rank(
     settings: dict[str, Any], instance: Instance, patience: int | None = None
 ) -> RankChoice:
     """As `baselines.select_rank` with the authors' program."""
-    assert instance.theta is not None
-    unit_radius = np.abs(instance.theta).max() * sqrt(prod(instance.data.shape))
     train, held = instance.split()
-    balls = _Balls(train, instance.link, unit_radius, settings)
+    balls = _balls(settings, instance, train)
     rough, likelihood = settings["candidate_tol"], validation_score("likelihood", instance.link)
     tried: dict[int, _Solved] = {}
     scores: dict[int, float] = {}
@@ -152,7 +170,7 @@ def choose_rank(
     settle()
 
     rank, fit, state, _ = tried[min(within(0))]
-    whole = _Balls(instance.data, instance.link, unit_radius, settings)
+    whole = _balls(settings, instance, instance.data)
     if state is None:
         fit = whole.creep((fit.U, fit.V)).fit
     else:
