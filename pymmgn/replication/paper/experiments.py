@@ -199,6 +199,14 @@ _DISSERTATION = (
 )
 # Its Algorithm 5 takes the least-norm step, and names no tolerance and no limit.
 _ALGORITHM_5 = {"variant": "paper", "max_iter": 1000}
+# The dissertation's programs are not published, and the paper's two norms overflow at its lower
+# noise levels. So MaxNorm has the exact objective here, and TraceNorm starts nearer to zero.
+_DISSERTATION_SETTINGS: dict[str, dict[str, Any]] = {
+    "mmgn": _ALGORITHM_5 | {"tol": 1e-6},
+    "mmgn-defaults": _ALGORITHM_5,
+    "maxnorm": {"variant": "pymmgn"},
+    "tracenorm": {"shrunk_start": True},
+}
 
 _ALL = (
     Experiment(
@@ -292,7 +300,7 @@ _ALL = (
         _DISSERTATION,
         (*BOTH_SERIES, *NORMS),
         "given rank",
-        {"mmgn": _ALGORITHM_5 | {"tol": 1e-6}, "mmgn-defaults": _ALGORITHM_5},
+        _DISSERTATION_SETTINGS,
     ),
 )
 EXPERIMENTS = {experiment.name: experiment for experiment in _ALL}

@@ -1,7 +1,7 @@
 """The data of one replicate, shared by every method that a process runs on it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 
 import numpy as np
@@ -40,6 +40,11 @@ class Instance:
 
     def first(self, rank: int) -> Factors:
         return self.start[0][:, :rank], self.start[1][:, :rank]
+
+    def with_shrunk_start(self) -> "Instance":
+        """Where sigma is below 1, the start's scores are multiplied by it."""
+        root = math.sqrt(min(self.link.sigma, 1))
+        return replace(self, start=(root * self.start[0], root * self.start[1]))
 
     def split(self) -> tuple[Observations, Observations]:
         return self.data.take(~self.validation), self.data.take(self.validation)

@@ -176,6 +176,8 @@ def _fit(run: Run, instance: Instance) -> tuple[FitResult, dict[str, Any]]:
             details["ranks"] = choice.ranks.tolist()
         return choice.fit, details
     data = instance.split()[0] if run.experiment.protocol == "hold out" else instance.data
+    if run.settings.get("shrunk_start"):
+        instance = instance.with_shrunk_start()
     if run.method == "tracenorm":
         return warm_search.fit_rank(run.settings, instance, data, run.given_rank), {}
     return fit_rank(run.method, run.settings, instance, data, run.given_rank), {}

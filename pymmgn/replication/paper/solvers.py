@@ -17,6 +17,8 @@ from pymmgn.replication.paper.experiments import METHODS
 from pymmgn.replication.paper.instances import Instance
 
 _OWN_START = ("nbmf", "one_bit_tc")
+# Settings that the replication acts on, and no solver takes.
+_NOT_ARGUMENTS = ("spare", "chooses_rank", "shrunk_start")
 
 
 def fit_rank(
@@ -67,9 +69,7 @@ def _shared_start(name: str, instance: Instance) -> Factors | None:
 def _options(method: str, settings: dict[str, Any], instance: Instance) -> dict[str, Any]:
     """TraceNorm and MaxNorm get the true largest score, and MaxNorm the true matrix."""
     name = METHODS[method].function
-    options = {
-        key: value for key, value in settings.items() if key not in ("spare", "chooses_rank")
-    }
+    options = {key: value for key, value in settings.items() if key not in _NOT_ARGUMENTS}
     if name in ("trace_norm", "max_norm"):
         assert instance.theta is not None
         options.setdefault("alpha", float(np.abs(instance.theta).max()))
