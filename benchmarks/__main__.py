@@ -6,7 +6,7 @@ from benchmarks.harness import machine
 NAMES = (
     *("mmgn", "shapes", "race", "scaling", "commands", "waits", "reading", "bounded"),
     *("positive_only", "accuracy", "fields", "item_tables", "coverage", "imputation", "updates"),
-    *("questions", "dissertation"),
+    *("questions", "dissertation", "leads"),
 )
 
 

@@ -23,7 +23,7 @@ def add_parser(subparsers: Any) -> None:
         nargs="+",
         metavar="NAME",
         help="of the MMGN paper: figure-1 to figure-7, table-1, section-4.5, or all of those; "
-        "race, for its methods' errors against time; "
+        "race, for its methods' errors against time; dissertation-mmgn, for its first experiments; "
         "of the other papers: binomial, bounded, clustering, positive-only",
     )
     add(
@@ -35,7 +35,13 @@ def add_parser(subparsers: Any) -> None:
         help="(default: %(default)s)",
     )
     add("--quick", action="store_true", help="small matrices and short solves; no download")
-    add("--methods", nargs="+", metavar="METHOD", help="only these, such as mmgn or tracenorm")
+    add(
+        "--methods",
+        nargs="+",
+        metavar="METHOD",
+        help="only these, such as mmgn or tracenorm; or your own, as FILE.py:FUNCTION or "
+        "FILE.R:FUNCTION, which takes (Y, rank, link, sigma) and returns the scores or (U, V)",
+    )
     add("--replicates", type=int, metavar="N", help="most per cell (MMGN paper: 20; quick: 1)")
     add(
         "--minimum",
@@ -71,6 +77,7 @@ def run(args: argparse.Namespace) -> int:
     from pymmgn import checks
     from pymmgn.errors import InputError
     from pymmgn.plots.models import save
+    from pymmgn.replication.paper import tables
     from pymmgn.replication.runner import table
     from pymmgn.replication.runner.loop import run_experiments
     from pymmgn.replication.runner.schedule import series_of, shortfall
@@ -80,11 +87,14 @@ def run(args: argparse.Namespace) -> int:
         args.timed = args.minimum = True
         args.replicates = _TIMING_ATTEMPTS if args.replicates is None else args.replicates
     plans = _plans(args)
+    methods, has_guests = _our_methods(args, plans), any(map(_is_guest, args.methods or ()))
+    if has_guests:
+        methods += [name for plan in plans for name in plan.guests]
     if not args.status:
         added = run_experiments(
             plans,
             args.output,
-            methods=_methods(args, plans),
+            methods=methods,
             replicates=1 if args.quick and args.replicates is None else args.replicates,
             minimum_only=args.minimum,
             timed=args.timed,
@@ -98,15 +108,19 @@ def run(args: argparse.Namespace) -> int:
     series = []
     for plan in plans:
         rows, path = table.read(args.output, plan), table.path_of(args.output, plan)
-        series += series_of(plan, rows, args.timed)
+        series += [
+            s for s in series_of(plan, rows, args.timed) if not has_guests or s.method in methods
+        ]
         report = f"{len(rows)} row(s)"
         if len(rows):
             save(plan.figure(rows), path.with_suffix(".png"))
             report += f", drawn in {path.stem}.png"
-        if len(rows) and not args.quick:
-            path.with_suffix(".md").write_text(plan.report(rows) + "\n", encoding="utf-8")
+        if len(rows) and (text := plan.report(rows)):
+            path.with_suffix(".md").write_text(text + "\n", encoding="utf-8")
             report += f" and judged in {path.stem}.md"
         print(f"{path}: {report}")
+        if len(rows) and has_guests:
+            print(f"\n{tables.comparison(plan.results(rows))}\n")
     if not args.quick and (lines := shortfall(series)):
         print("Still lacking:", *lines, sep="\n  ")
     absent = sorted({file for s in series if s.missing and (file := s.plan.lacks(s.cell))})
@@ -118,36 +132,48 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _methods(args: argparse.Namespace, plans: list[Any]) -> list[str] | None:
+def _is_guest(method: str) -> bool:
+    return ":" in method or method.lower().endswith((".py", ".r"))
+
+
+def _our_methods(args: argparse.Namespace, plans: list[Any]) -> list[str]:
     """With --timed, a method that is its own exact program brings the series that times it."""
     from pymmgn.replication.paper.experiments import PLAIN, UNTIMED
 
-    if not (args.timed and args.methods):
-        return args.methods
+    named = [method for method in args.methods or () if not _is_guest(method)]
+    if not args.timed:
+        return named
     offered = {method for plan in plans for cell in plan.cells for method in plan.methods(cell)}
-    exact = (method + PLAIN for method in args.methods if method not in UNTIMED)
-    return [*args.methods, *(method for method in exact if method in offered)]
+    exact = (method + PLAIN for method in named if method not in UNTIMED)
+    return [*named, *(method for method in exact if method in offered)]
 
 
 def _plans(args: argparse.Namespace) -> list[Any]:
     from pymmgn import checks
     from pymmgn.errors import InputError
     from pymmgn.replication.paper import experiments
-    from pymmgn.replication.paper.plan import PaperPlan
+    from pymmgn.replication.paper.comparison import plan_with
+    from pymmgn.replication.paper.guests import from_file
     from pymmgn.replication.paper.race import Race
     from pymmgn.replication.verdicts import OTHER_PAPERS, study
 
     known = list(experiments.EXPERIMENTS)
     for name in args.names:
         checks.one_of("The experiment", name, [*known, "all", Race.name, *OTHER_PAPERS])
-    chosen = [experiments.get(n, args.quick) for n in known if {n, "all"} & set(args.names)]
+    names = {*args.names, *(experiments.PAPER if "all" in args.names else ())}
+    chosen = [experiments.get(name, args.quick) for name in known if name in names]
     if args.patience is not None:
         if args.timed:
             raise InputError("Runs with --patience are never timed. Leave out one of the two.")
         patience = checks.whole_number("--patience", args.patience)
         chosen = [replace(experiment, patience=patience) for experiment in chosen]
+    guests = [from_file(method) for method in args.methods or () if _is_guest(method)]
+    if guests and (closed := names & {Race.name, *OTHER_PAPERS}):
+        raise InputError(
+            f"{min(closed)} takes no method of your own. These do: {', '.join(known)}."
+        )
     studies = [study(name) for name in OTHER_PAPERS if name in args.names]
-    plans: list[Any] = [PaperPlan(experiment) for experiment in chosen]
+    plans: list[Any] = [plan_with(experiment, guests, args.output) for experiment in chosen]
     if Race.name in args.names:
         plans.append(Race(args.quick))
     return plans + [each.shrunk() if args.quick else each for each in studies]

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from pymmgn import checks
 
 DEPENDS = "depends on the tolerance"
+UNDECIDED = "undecided"
 #: Each verdict, and how a report words it.
 VERDICTS = {
     "reproduced": "holds",
     DEPENDS: DEPENDS,
     "partly": "holds in part",
     "not reproduced": "fails",
+    UNDECIDED: UNDECIDED,
     "not run": "not run",
 }
 # Opens the note of a verdict that rests on fewer runs than planned.

@@ -83,7 +83,7 @@ class Study(Plan):
         return cell.needs if cell.needs and not datasets.present(cell.needs) else None
 
     def matches(self, cell: Cell, method: str, settings: str) -> bool:
-        return bool(json.loads(settings) == self.settings)
+        return method in cell.methods and bool(json.loads(settings) == self.settings)
 
     def execute(self, cell: Cell, method: str, replicate: int) -> dict[str, Any]:
         with use_threads(1), serial_blas:

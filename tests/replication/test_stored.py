@@ -94,7 +94,7 @@ def test_recheck_notices_a_changed_value():
     loaded.rows["hellinger"] *= 1.01
     with pytest.raises(AssertionError, match="hellinger is stored as"):
         stored.recheck(loaded, "nu=10", "mmgn", search=False)
-    with pytest.raises(InputError, match="no row for MMGN at nu=10, replicate 99"):
+    with pytest.raises(InputError, match="no row for mmgn at nu=10, replicate 99"):
         stored.recheck(loaded, "nu=10", "mmgn", 99)
 
 

@@ -20,7 +20,7 @@ ERROR, SECONDS = ["relative_error"], ["seconds"]
 def made_up(name, errors, replicates=20, **columns):
     """`errors[method]` lists that method's relative error in the first cells."""
     experiment = experiments.get(name)
-    usual = {"status": "ok", "machine": "A", "other_load": 0.0}
+    usual = {"status": "ok", "machine": "A", "other_load": 0.0, "settings": "{}"}
     rows = [
         usual
         | {"cell": cell.label, "method": method, "replicate": k, "seed": k}

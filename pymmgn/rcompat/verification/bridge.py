@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pymmgn.errors import MissingExtraError, PymmgnError
+from pymmgn.errors import InputError, MissingExtraError, PymmgnError
 
 _LIBRARY_PATH = "LD_LIBRARY_PATH"
 _INSTALL = (
@@ -82,6 +82,18 @@ def source(name: str) -> Any:
     """A new R environment holding what a file of `r_reference/` defines."""
     load = evaluate("function(path) { e <- new.env(); sys.source(path, e); e }")
     return load(str(reference_folder() / name))
+
+
+def function_in(path: Path, name: str) -> Any:
+    """The function of that name that a user's R file defines."""
+    find = evaluate("""function(path, name) tryCatch({
+      sys.source(path, defined <- new.env(parent = globalenv()), chdir = TRUE)
+      if (!is.function(defined[[name]])) stop("it defines no function ", name)
+      defined[[name]]
+    }, error = conditionMessage)""")
+    if isinstance(found := find(str(path), name), _robjects().StrVector):
+        raise InputError(f"Cannot load {path.name}: {found[0]}")
+    return found
 
 
 def evaluate(code: str) -> Any:

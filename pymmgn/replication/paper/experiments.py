@@ -14,6 +14,7 @@ from pymmgn import checks
 from pymmgn.links import Link, make_link
 
 REPLICATES = 20
+DISSERTATION = "dissertation-mmgn"
 # The true scores at which Figure 7 cuts the matrix into groups.
 VALUE_CUTS = (-2.5, -0.5, 0.5, 2.5)
 
@@ -102,13 +103,24 @@ class Design:
 
 @dataclass(frozen=True)
 class Cell:
-    """One position on a figure's axis. The exact programs run only where it is `timed`."""
+    """One position on a figure's axis. The exact programs run only where it is `timed`.
+
+    Its label is "AXIS=VALUE", after the name of its panel if the figure has several.
+    """
 
     label: str
     design: Design
     given_rank: int | None = None
     replicates: int = REPLICATES
     timed: bool = True
+
+    @property
+    def panel(self) -> str:
+        return self.label.rpartition(" ")[0]
+
+    @property
+    def axis(self) -> str:
+        return self.label.rpartition(" ")[2].partition("=")[0]
 
 
 class Longer(NamedTuple):
@@ -128,7 +140,6 @@ class Experiment:
 
     name: str
     title: str
-    axis: str
     cells: tuple[Cell, ...]
     shown: tuple[str, ...] = (*BOTH_SERIES, *SIX[1:])
     protocol: str = "choose rank"
@@ -140,7 +151,11 @@ class Experiment:
 
     @property
     def heading(self) -> str:
-        return self.name.replace("-", " ").capitalize()
+        return (
+            "Dissertation"
+            if self.name == DISSERTATION
+            else self.name.replace("-", " ").capitalize()
+        )
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -149,6 +164,8 @@ class Experiment:
 
     def label(self, method: str) -> str:
         """A method's name. A series of MMGN is named by its tolerance."""
+        if method not in METHODS:  # A guest
+            return method
         if METHODS[method].function != "mmgn":
             return METHODS[method].label
         return f"MMGN at {self.tolerance(method)}"
@@ -157,8 +174,8 @@ class Experiment:
         return f"{self.settings(method)['tol']:.0e}".replace("e-0", "e-")
 
     def cell(self, label: str) -> Cell:
-        (found,) = (each for each in self.cells if each.label == label)
-        return found
+        cells = {each.label: each for each in self.cells}
+        return cells[checks.one_of("The cell", label, cells)]
 
     def settings(self, method: str) -> dict[str, Any]:
         namesake = self.overrides.get(method.removesuffix(PLAIN), {})
@@ -189,7 +206,7 @@ def _dissertation(figure: str, design: Design, axis: str, values: list[float]) -
 
 _NOISE = [10 ** (k / 4) for k in range(-8, 5)]
 _NORMAL = Design(1200, 1200, nu=math.inf)
-_DISSERTATION = (
+_DISSERTATION_CELLS = (
     *_dissertation("4.1", Design(500, 500, rho=0.85, nu=math.inf), "sigma", _NOISE),
     *_dissertation("4.2", _NORMAL, "rho", _FRACTIONS),
     *_dissertation("4.3", replace(_NORMAL, link="logistic"), "rho", _FRACTIONS),
@@ -212,7 +229,6 @@ _ALL = (
     Experiment(
         "figure-1",
         "Non-spiky, rank 1, 30% observed, probit link: the noise level",
-        "sigma",
         _vary(Design(rho=0.3), "sigma", [10 ** (k / 4) for k in range(-5, 2)]),
         overrides=_DEMO | {"maxnorm": {"chooses_rank": True}},
         whole=("lbfgs",),  # At the lowest noise it stalls, and its scores have no single peak.
@@ -221,26 +237,22 @@ _ALL = (
     Experiment(
         "figure-2",
         "Non-spiky, rank 1, probit link with sigma 1: the observed fraction",
-        "rho",
         _vary(Design(), "rho", _FRACTIONS),
     ),
     Experiment(
         "figure-3",
         "Non-spiky, rank 5, 80% observed, probit link with sigma 0.18: the dimension",
-        "n",
         tuple(Cell(f"n={n}", replace(_RANK_5, m=n, n=n, ranks=(3, 4, 5, 6, 7))) for n in _SIZES),
         longer=(Longer("tracenorm-plain", 100, ["n=2000"]),),
     ),
     Experiment(
         "figure-4",
         "Non-spiky, 80% observed, probit link with sigma 0.18: the true rank",
-        "true_rank",
         _vary(_RANK_5, "true_rank", [3, 5, 8, 10]),
     ),
     Experiment(
         "figure-5",
         "Non-spiky, rank 5, 80% observed, probit link with sigma 0.18: the rank that is fitted",
-        "given_rank",
         tuple(Cell(f"given_rank={rank}", _RANK_5, rank) for rank in _RANK_5.ranks),
         (*BOTH_SERIES, *GENERIC, "tracenorm"),
         "hold out",
@@ -248,7 +260,6 @@ _ALL = (
     Experiment(
         "figure-6",
         "Spiky, rank 1, probit link with sigma 2: the observed fraction",
-        "rho",
         tuple(cell for nu in BANDS for cell in _vary(_spiky(nu), "rho", _FRACTIONS, f"nu={nu} ")),
         overrides=_FIGURE_7_SCRIPT,
         longer=(Longer("tracenorm-plain", 24), Longer("maxnorm-plain", 24)),
@@ -256,7 +267,6 @@ _ALL = (
     Experiment(
         "figure-7",
         "Spiky, rank 1, 80% observed, probit link with sigma 2: the error by true score",
-        "nu",
         (Cell("nu=10", _spiky(10)),),
         (*BOTH_SERIES, *NORMS),
         "by value",
@@ -265,7 +275,6 @@ _ALL = (
     Experiment(
         "table-1",
         "MovieLens 1M (GroupLens; Harper and Konstan), logistic link: accuracy on 5% held out",
-        "n",
         (Cell("ml-1m", _MOVIELENS),),
         SIX,
         "ratings",
@@ -287,23 +296,23 @@ _ALL = (
     Experiment(
         "section-4.5",
         "Non-spiky, rank 1, logistic link with sigma 1: methods from related problems",
-        "rho",
         _vary(Design(link="logistic"), "rho", _FRACTIONS[::2]),
         (*BOTH_SERIES, "logistic-pca", "nbmf", "nbmf-skip", "1bittc"),
         whole=("nbmf-skip",),  # Its refit's random start depends on how many ranks were tried.
         longer=(Longer("nbmf-plain", 24),),
     ),
     Experiment(
-        "dissertation-mmgn",
+        DISSERTATION,
         "Figures 4.1 to 4.6 of Han (2021): rank 3, which is given",
-        "",
-        _DISSERTATION,
+        _DISSERTATION_CELLS,
         (*BOTH_SERIES, *NORMS),
         "given rank",
         _DISSERTATION_SETTINGS,
     ),
 )
 EXPERIMENTS = {experiment.name: experiment for experiment in _ALL}
+#: Those of the MMGN paper itself.
+PAPER = tuple(name for name in EXPERIMENTS if name != DISSERTATION)
 
 
 def get(name: str, quick: bool = False) -> Experiment:
@@ -321,8 +330,9 @@ def _shrunk(experiment: Experiment) -> Experiment:
             design = Design(120, 80, 2, 0.5, "logistic", 0.1, ranks=(1, 2, 3))
             title = "A small simulated stand-in for MovieLens (quick)"
             cell = replace(cell, label="stand-in")
-        label = f"n={design.n}" if cell.label.startswith("n=") else cell.label
-        cells.append(Cell(label, design, cell.given_rank))
+        label = f"n={design.n}" if cell.axis == "n" else cell.label
+        if cell.axis != "rho" or design.rho in _FRACTIONS[::2]:
+            cells.append(replace(cell, label=label, design=design))
     overrides = {}
     for method in experiment.methods:
         settings = experiment.settings(method)
@@ -330,8 +340,4 @@ def _shrunk(experiment: Experiment) -> Experiment:
         overrides[method] = settings | {
             k: min(v, settings[k]) for k, v in limits.items() if k in settings
         }
-    if len(cells) > 5:
-        cells = [
-            cell for cell in cells if cell.design.rho * 10 % 2 < 0.5 or experiment.axis != "rho"
-        ]
     return replace(experiment, title=title, cells=tuple(cells), overrides=overrides, quick=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from math import ceil
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from pymmgn.plots.style import PAGE_WIDTH, method_style, plain_log_ticks, styled
 from pymmgn.replication.paper.claims import TABLE_1
-from pymmgn.replication.paper.experiments import METHODS, PLAIN, VALUE_CUTS
+from pymmgn.replication.paper.experiments import METHODS, PLAIN, VALUE_CUTS, Cell
 from pymmgn.replication.paper.results import Results, span
 from pymmgn.replication.paper.rules import MEASURES
 
@@ -25,7 +26,22 @@ _AXES = {
 }
 # The share of a cell's width over which its methods stand side by side.
 _SPREAD = 0.8
-_UP_ARROW = r"$\uparrow$"
+_UP_ARROW, _DOWN_ARROW = r"$\uparrow$", r"$\downarrow$"
+# What fits across a page, and along a narrow panel's axis.
+_PANELS_ACROSS, _LEGEND_COLUMNS, _TICK_LETTERS = 3, 7, 30
+_METRICS = {
+    "hold out": ("relative_error", "log_likelihood", "seconds"),
+    "given rank": ("relative_error", "seconds"),
+}
+_BESIDE_TABLE_1: dict[str, dict] = {
+    "the paper": {"marker": "_", "color": "grey", "linestyle": "none", "markersize": 10},
+    "our other reading": {"marker": "x", "color": "grey", "linestyle": "none"},
+}
+# From Tol's muted colours, which none of our own series has in these figures.
+_GUEST_STYLES: list[dict] = [
+    {"color": colour, "marker": marker}
+    for colour, marker in zip(("#882255", "#44aa99", "#999933", "#aa4499"), "p<>d", strict=True)
+]
 
 # A measure, and the position of its cell, for each place along a panel's axis.
 Places = Sequence[tuple[str, int]]
@@ -62,55 +78,79 @@ def figure(results: Results) -> Figure:
         title = f"{experiment.heading}. {experiment.title}"
         earlier = "\nRows of an earlier release's solvers" if results.outdated else ""
         page.suptitle(title + earlier, wrap=True)
-        handles = [
-            Line2D([], [], label=experiment.label(method), **_marks(method))
-            for method in experiment.shown
-        ]
+        marks = {experiment.label(method): _marks(results, method) for method in experiment.shown}
+        if experiment.protocol == "ratings" and not experiment.quick:
+            marks |= _BESIDE_TABLE_1
         page.legend(
-            handles=handles, title=caption(results), loc="outside lower center", ncols=len(handles),
-            fontsize="small", title_fontsize="small", columnspacing=1.0, handletextpad=0.1,
+            [Line2D([], [], **each) for each in marks.values()],
+            [label.replace("$", r"\$") for label in marks],
+            title=caption(results), loc="outside lower center", fontsize="small",
+            ncols=len(marks) if len(marks) <= _LEGEND_COLUMNS else ceil(len(marks) / 2),
+            title_fontsize="small", columnspacing=1.0, handletextpad=0.3,
         )  # fmt: skip
     return page
 
 
 def caption(results: Results) -> str:
     """What the marks are, and how many runs lie behind them."""
-    experiment = results.experiment
-    places = [(m, k) for m in experiment.shown for k in range(len(experiment.cells))]
+    experiment, cells = results.experiment, range(len(results.experiment.cells))
+    places = [(m, k) for m in experiment.shown if m not in results.guests for k in cells]
     counts = [len(results.values("seed", *place)) for place in places]
     lines = [f"Medians and quartiles. Replicates of each method in each cell: {span(counts)}."]
+    if results.guests:
+        own = [len(results.values("seed", guest, k)) for guest in results.guests for k in cells]
+        lines[0] += f" Of yours: {span(own)}, with no time drawn."
     if experiment.protocol != "by value":
-        exact = [place for place in places if place[0] + PLAIN in METHODS]
+        exact = [(m, k) for m, k in places if m + PLAIN in METHODS and experiment.cells[k].timed]
         timed = [len(results.values("seconds", *place)) for place in exact]
         loaded = sum(results.values("loaded", *place).any() for place in exact)
-        line = f"Timed runs of each exact program in each cell: {span(timed)}."
+        where = "in each cell" if all(c.timed for c in experiment.cells) else "at each end"
+        line = f"Timed runs of each exact program {where}: {span(timed)}."
         if loaded:
             line += f" Of {np.count_nonzero(timed)} times, {loaded} were taken under load."
         if any(results.values("stopped", *place).any() for place in exact):
             line += " An arrow marks a lower bound."
         lines.append(line)
+    if experiment.protocol == "hold out":
+        lines.append("A log-likelihood with an arrow lies below the axis.")
     return "\n".join(lines)
 
 
 def _grid(results: Results) -> Figure:
-    """A row for each measure, and a column for each level of spikiness."""
+    """The measures one above the other, for each panel: a level of spikiness, or a figure."""
     experiment = results.experiment
-    bands = len({cell.design.nu for cell in experiment.cells})
-    page = Figure((PAGE_WIDTH * (1 if bands == 1 else 1.6), 7.2))
-    middle = "log_likelihood" if experiment.protocol == "hold out" else "hellinger"
-    columns = page.subplots(3, bands, sharex=True, sharey="row", squeeze=False).T
-    positions = np.split(np.arange(len(experiment.cells)), bands)
-    for column, cells in zip(columns, positions, strict=True):
-        for axes, metric in zip(column, ("relative_error", middle, "seconds"), strict=True):
-            _draw_panel(axes, results, [(metric, cell) for cell in cells])
-        ticks = [experiment.cells[cell].label.rpartition("=")[2] for cell in cells]
-        column[-1].set_xticks(range(len(cells)), ticks)
-        column[-1].set_xlabel(_AXES[experiment.axis])
-        if bands > 1:
-            column[0].set_title(f"$\\nu$ = {experiment.cells[cells[0]].design.nu:g}")
-    for axes, metric in zip(columns[0], ("relative_error", middle, "seconds"), strict=True):
-        _finish(axes, metric)
+    metrics = _METRICS.get(experiment.protocol, ("relative_error", "hellinger", "seconds"))
+    names = list(dict.fromkeys(cell.panel for cell in experiment.cells))
+    across = min(len(names), _PANELS_ACROSS)
+    down = len(metrics) * len(names) // across
+    page = Figure((PAGE_WIDTH * (1 if across == 1 else 1.6), 2.4 * down))
+    grid = page.subplots(down, across, sharey="row" if down == len(metrics) else False)
+    columns = np.hstack(np.split(np.reshape(grid, (down, across)), len(names) // across)).T
+    for column, name in zip(columns, names, strict=True):
+        cells = {k: cell for k, cell in enumerate(experiment.cells) if cell.panel == name}
+        for axes, metric in zip(column, metrics, strict=True):
+            _draw_panel(axes, results, [(metric, k) for k in cells])
+            axes.set_xticks(range(len(cells)), [""] * len(cells))
+        ticks = [cell.label.rpartition("=")[2] for cell in cells.values()]
+        crowded = sum(map(len, ticks)) > _TICK_LETTERS and across > 1
+        column[-1].set_xticks(range(len(cells)), ticks, rotation=45 if crowded else 0)
+        first = next(iter(cells.values()))
+        column[-1].set_xlabel(_AXES[first.axis])
+        column[0].set_title(_panel_title(first))
+    for k, column in enumerate(columns):
+        for axes, metric in zip(column, metrics, strict=True):
+            _finish(axes, metric)
+            if k % across:
+                axes.set_ylabel("")
     return page
+
+
+def _panel_title(cell: Cell) -> str:
+    design = cell.design
+    if not cell.panel[:1].isdigit():
+        return cell.panel.replace("nu=", "$\\nu$ = ")
+    factors = "uniform" if design.nu is None else "normal"
+    return f"Figure {cell.panel}: {factors} factors, {design.link}, $n$ = {design.n}"
 
 
 def _by_value(results: Results) -> Figure:
@@ -131,14 +171,14 @@ def _table(results: Results) -> Figure:
     for axes, metric in zip(page.subplots(1, 2), ("percent", "seconds"), strict=True):
         for k, method in enumerate(methods):
             _draw_series(axes, results, method, [(metric, 0)], np.array([k]))
-        axes.set_xticks(range(len(methods)), [METHODS[m].label for m in methods], rotation=30)
+        labels = [METHODS[m].label if m in METHODS else m for m in methods]
+        axes.set_xticks(range(len(methods)), labels, rotation=30, parse_math=False)
         axes.set_xlim(-0.5, len(methods) - 0.5)
         if metric == "percent" and not results.experiment.quick:
-            paper = [TABLE_1[method].percent for method in methods]
-            axes.plot(paper, "_", color="grey", markersize=20, label="the paper", zorder=1)
+            paper = [TABLE_1[method].percent for method in methods if method in TABLE_1]
+            axes.plot(paper, **_BESIDE_TABLE_1["the paper"] | {"markersize": 20, "zorder": 1})
             other = [_quartiles(results.values("other_percent", m, 0))[1] for m in methods]
-            axes.plot(other, "x", color="grey", label="our other reading")
-            axes.legend(markerscale=0.8, fontsize="small")
+            axes.plot(other, **_BESIDE_TABLE_1["our other reading"])
         _finish(axes, metric)
     return page
 
@@ -159,7 +199,7 @@ def _draw_series(axes: Axes, results: Results, method: str, places: Places, x: n
     low, middle, high = np.array([_quartiles(each) for each in values]).T
     if not np.isfinite(middle).any():
         return
-    marks = _marks(method)
+    marks = _marks(results, method)
     axes.vlines(x, low, high, marks["color"], linewidth=2.5, alpha=0.45)
     axes.plot(x, middle, **marks)
     for k, (metric, cell) in enumerate(places):
@@ -177,8 +217,12 @@ def _quartiles(values: pd.Series) -> np.ndarray:
     return np.where(np.isfinite(quartiles), quartiles, np.nan)
 
 
-def _marks(method: str) -> dict:
-    return method_style(method) | {"linestyle": "none", "markersize": 3.5, "markeredgewidth": 0.7}
+def _marks(results: Results, method: str) -> dict:
+    if method in results.guests:
+        style = _GUEST_STYLES[results.guests.index(method) % len(_GUEST_STYLES)]
+    else:
+        style = method_style(method)
+    return style | {"linestyle": "none", "markersize": 3.5, "markeredgewidth": 0.7}
 
 
 def _finish(axes: Axes, metric: str) -> None:
@@ -191,8 +235,19 @@ def _finish(axes: Axes, metric: str) -> None:
         best = max(np.nanmax(line.get_ydata()) for line in axes.lines)
         axes.ticklabel_format(axis="y", scilimits=(0, 0), useMathText=True)
         if axes.get_ylim()[0] < 1.5 * best:
-            axes.set(ylim=(1.5 * best, 0.97 * best), ylabel="held-out log-likelihood (top)")
+            axes.set_ylim(1.5 * best, 0.97 * best)
+            _mark_those_below(axes)
     elif metric != "percent":
         axes.set_yscale("log")
         axes.margins(y=0.1)
         plain_log_ticks(axes.yaxis)
+
+
+def _mark_those_below(axes: Axes) -> None:
+    bottom = axes.get_ylim()[0]
+    for line in axes.lines:
+        for x, y in np.asarray(line.get_xydata()):
+            if y < bottom:
+                axes.annotate(
+                    _DOWN_ARROW, (x, bottom), ha="center", va="bottom", c=line.get_color()
+                )

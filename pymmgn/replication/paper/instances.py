@@ -31,6 +31,7 @@ class Instance:
 
     data: Observations
     link: Link
+    link_name: str
     ranks: list[int]
     validation: np.ndarray
     start: Factors
@@ -64,7 +65,16 @@ def draw(design: Design, seed: int, with_test: bool = False) -> Instance:
     order = np.random.default_rng([seed, 1]).permutation(len(data))
     validation = order < int(VALIDATION_FRACTION * len(data))
     start = leading_factors(data, max(design.ranks) + 1)
-    return Instance(data, link, list(design.ranks), validation, start, theta, test, seed)
+    return Instance(
+        data, link, design.link, list(design.ranks), validation, start, theta, test, seed
+    )
+
+
+def dense(data: Observations, dtype: type = float) -> np.ndarray:
+    """The answers as a matrix, with 0 in the gaps."""
+    Y: np.ndarray = np.zeros(data.shape, dtype)
+    Y[data.rows, data.columns] = data.values
+    return Y
 
 
 def leading_factors(data: Observations, rank: int) -> Factors:
@@ -72,8 +82,7 @@ def leading_factors(data: Observations, rank: int) -> Factors:
     m, n = data.shape
     if not rank < min(m, n) <= max(m, n) <= _LARGEST_GRAM:
         return svd_start(data, rank)
-    Y = np.zeros(data.shape, np.float32)  # Its Gram matrix holds small integers, and so is exact.
-    Y[data.rows, data.columns] = data.values
+    Y = dense(data, np.float32)  # Its Gram matrix holds small integers, and so is exact.
     squares, V = eigh((Y.T @ Y).astype(float), subset_by_index=(n - rank, n - 1))
     root, V = squares[::-1] ** 0.25, V[:, ::-1]
     U = Y @ V / root

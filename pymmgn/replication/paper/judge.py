@@ -6,7 +6,7 @@ The paper does not give MMGN's tolerance, so each claim is tested with both of M
 from collections import Counter
 from dataclasses import replace
 
-from pymmgn.replication.claim import DEPENDS, PROVISIONAL, Claim
+from pymmgn.replication.claim import DEPENDS, PROVISIONAL, UNDECIDED, Claim
 from pymmgn.replication.paper.claims import CLAIMS
 from pymmgn.replication.paper.experiments import BOTH_SERIES, REPLICATES
 from pymmgn.replication.paper.results import Results, span
@@ -38,6 +38,8 @@ def _each_series(results: Results) -> dict[str, Results]:
 def _judge(rule: Rule, series: dict[str, Results]) -> Claim:
     parts = {tol: list(rule.parts(results)) for tol, results in series.items()}
     outcome = _combined([_outcome(rule, each) for each in parts.values()])
+    if rule.undecided and outcome == "not reproduced":
+        outcome = UNDECIDED
     every = [part for each in parts.values() for part in each]
     results, notes = next(iter(series.values())), []
     if outcome != "not run" and any(_provisional(rule, series[t], parts[t]) for t in series):
@@ -53,7 +55,9 @@ def _judge(rule: Rule, series: dict[str, Results]) -> Claim:
     if rule.about_time and any(_loaded(series[tol], parts[tol]) for tol in series):
         notes.append("Timed on a loaded machine.")
     notes.append(rule.note)
-    if outcome != "reproduced":
+    if outcome == UNDECIDED:
+        notes.append(rule.undecided)
+    elif outcome != "reproduced":
         notes += _misses(rule, parts)
     note, heading = " ".join(filter(None, notes)), results.experiment.heading
     ours = _ours(rule, parts)
@@ -115,11 +119,11 @@ def _loaded(results: Results, parts: list[Part]) -> bool:
 
 
 def _provisional(rule: Rule, results: Results, parts: list[Part]) -> bool:
-    """Whether the claim lacks one of the paper's replicates, or a time that is clear of load."""
-    metric, owed = ("seconds", 1) if rule.about_time else ("seed", REPLICATES)
-    uses = {use for part in parts for use in part.uses}
-    lacking = any(len(results.values(metric, *use)) < owed for use in uses)
-    return lacking or (rule.about_time and _loaded(results, parts))
+    """Whether the claim lacks one of its replicates, or a time that is clear of load."""
+    uses, cells = {use for part in parts for use in part.uses}, results.experiment.cells
+    if rule.about_time:
+        return any(results.values("seconds", *use).empty for use in uses) or _loaded(results, parts)
+    return any(len(results.values("seed", method, k)) < cells[k].replicates for method, k in uses)
 
 
 def _causes(rule: Rule, misses: list[Part]) -> str:

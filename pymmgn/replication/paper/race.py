@@ -6,12 +6,15 @@ iterations. So a point is the whole cost of an estimate, and nothing is timed in
 
 import json
 from collections.abc import Iterator, Sequence
-from math import ceil
+from math import ceil, isclose
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pymmgn import checks
+from pymmgn.core.result import FitResult
 from pymmgn.kernels.threads import serial_blas, use_threads
 from pymmgn.metrics import relative_error
 from pymmgn.replication.claim import Claim, markdown
@@ -23,11 +26,12 @@ from pymmgn.replication.paper.solvers import fit_rank
 from pymmgn.replication.paper.stopwatch import CLEAR, Stopwatch
 from pymmgn.replication.runner import table
 from pymmgn.replication.runner.plan import Plan
+from pymmgn.replication.verdicts import RESULTS
 
 #: A method has arrived when its error is at most this multiple of the common one.
 WITHIN = 1.05
 
-_SOURCES = {"not spiky": "figure-3", "spiky": "figure-7"}
+_SOURCES = {"not spiky": "figure-3", "spiky": "figure-7", "sparse": "figure-2"}
 _LABELS = {"mmgn-defaults": "MMGN, first step 1", "mmgn": "MMGN, first step 3"} | {
     method: METHODS[method].label for method in (*GENERIC, *NORMS)
 }
@@ -37,10 +41,12 @@ _NORMS_LIMITS = {"tracenorm": (1, 2, 4, 8, 16, 32, 64), "maxnorm": (1, 4, 16, 64
 _GROWTH, _MOST_ITERATIONS = 1.25, 200
 # The error has settled once this many limits in a row give errors within this factor.
 _SETTLED_COUNT, _SETTLED_FACTOR = 4, 1.002
+# A few iterations leave rounding no time to grow.
+_RECHECK_TOLERANCE = 1e-6
 
 
 class Race(Plan):
-    """The first cell of Figure 3, and that of Figure 7. A row holds one method's whole curve."""
+    """The first cells of Figures 3, 7 and 2. A row holds one method's whole curve."""
 
     name = "race"
     columns = table.COMMON | {"limits": str, "seconds": str, "errors": str}
@@ -49,6 +55,14 @@ class Race(Plan):
         self.quick = quick
         self.sources = {label: experiments.get(name, quick) for label, name in _SOURCES.items()}
         self.cells = [Cell(label, each.cells[0].design) for label, each in self.sources.items()]
+
+    def cell(self, label: str) -> Cell:
+        cells = {each.label: each for each in self.cells}
+        return cells[checks.one_of("The cell", label, cells)]
+
+    def stored(self, folder: Path = RESULTS) -> pd.DataFrame:
+        """The rows that ship with the package, or those in `folder`."""
+        return table.read(Path(folder), self)
 
     def methods(self, cell: Cell) -> Sequence[str]:
         return list(_LABELS)
@@ -62,27 +76,38 @@ class Race(Plan):
         return settings if method == "maxnorm" else settings | {"tol": 0.0}
 
     def matches(self, cell: Cell, method: str, settings: str) -> bool:
-        return bool(json.loads(settings) == self.settings(cell, method))
+        return method in _LABELS and bool(json.loads(settings) == self.settings(cell, method))
 
     def execute(self, cell: Cell, method: str, replicate: int) -> dict[str, Any]:
-        settings, design = self.settings(cell, method), cell.design
         curve: dict[str, list] = {"limits": [], "seconds": [], "errors": []}
-        with use_threads(1), serial_blas, np.errstate(all="ignore"):
-            load_kernels(method + PLAIN, design.link, max(design.ranks))
-            instance, whole = draw(design, replicate), Stopwatch()
-            assert instance.theta is not None
-            assert design.true_rank is not None
-            for limit in _limits(method):
-                watch, cut_short = Stopwatch(), settings | {"max_iter": limit}
-                fit = fit_rank(method + PLAIN, cut_short, instance, instance.data, design.true_rank)
-                curve["limits"].append(limit)
-                curve["seconds"].append(round(watch.cpu_seconds(), 4))
-                curve["errors"].append(relative_error(fit.U @ fit.V.T, instance.theta))
-                if (fit.n_iter < limit and method != "maxnorm") or _settled(curve["errors"]):
-                    break
+        with serial_blas:  # Idle threads that spin on would count as load.
+            load_kernels(method + PLAIN, cell.design.link, max(cell.design.ranks))
+            draw(cell.design, replicate)
+        whole = Stopwatch()
+        for limit in _limits(method):
+            fit, seconds, error = self.point(cell, method, replicate, limit)
+            curve["limits"].append(limit)
+            curve["seconds"].append(round(seconds, 4))
+            curve["errors"].append(error)
+            if (fit.n_iter < limit and method != "maxnorm") or _settled(curve["errors"]):
+                break
         run = {"cell": cell.label, "method": method, "replicate": replicate}
-        as_text = {k: json.dumps(v) for k, v in (curve | {"settings": settings}).items()}
+        lists = curve | {"settings": self.settings(cell, method)}
+        as_text = {key: json.dumps(value) for key, value in lists.items()}
         return {"experiment": self.name, "quick": self.quick} | run | as_text | whole.read()
+
+    def point(
+        self, cell: Cell, method: str, replicate: int, limit: int
+    ) -> tuple[FitResult, float, float]:
+        """The fit after at most `limit` iterations, its CPU seconds and its relative error."""
+        instance, rank = draw(cell.design, replicate), cell.design.true_rank
+        assert instance.theta is not None
+        assert rank is not None
+        settings = self.settings(cell, method) | {"max_iter": limit}
+        with use_threads(1), serial_blas, np.errstate(all="ignore"):
+            watch = Stopwatch()
+            fit = fit_rank(method + PLAIN, settings, instance, instance.data, rank)
+            return fit, watch.cpu_seconds(), relative_error(fit.U @ fit.V.T, instance.theta)
 
     def claims(self, rows: pd.DataFrame) -> list[Claim]:
         return []
@@ -114,7 +139,7 @@ class Race(Plan):
             page = Figure((PAGE_WIDTH, 3.8))
             page.suptitle("Error against time at the true rank, on the first draw")
             lines = {}
-            for axes, cell in zip(page.subplots(1, 2), _SOURCES, strict=True):
+            for axes, cell in zip(page.subplots(1, len(_SOURCES)), _SOURCES, strict=True):
                 own = _curves(rows[(rows["cell"] == cell) & (rows["replicate"] == 0)])
                 axes.set(title=cell, xlabel="CPU seconds", ylabel="relative error")
                 for run in own.itertuples():
@@ -131,6 +156,18 @@ class Race(Plan):
                 ncols=4, fontsize="small", title_fontsize="small",
             )  # fmt: skip
         return page
+
+
+def recheck(rows: pd.DataFrame, cell: str, method: str, limit: int) -> str:
+    """Compute a point of the first draw's curve again; raise `AssertionError` unless it agrees."""
+    stored = rows.set_index(table.KEY).loc[cell, method, 0]
+    old = json.loads(stored["errors"])[json.loads(stored["limits"]).index(limit)]
+    race = Race(stored["quick"])
+    new = race.point(race.cell(cell), method, 0, limit)[2]
+    name = f"{_LABELS[method]}, {cell}, after {limit} iterations"
+    if not isclose(old, new, rel_tol=_RECHECK_TOLERANCE):
+        raise AssertionError(f"{name}: the error is stored as {old}, but is now {new}.")
+    return f"{name}, agrees: relative error {old:.6g}"
 
 
 def arrivals(rows: pd.DataFrame) -> pd.DataFrame:
@@ -160,8 +197,11 @@ def _caption(rows: pd.DataFrame) -> str:
     text = f"Medians of {rows['replicate'].nunique()} draws."
     if loaded := int((~(rows["other_load"] <= CLEAR)).sum()):
         text += f" Provisional: {loaded} of the {len(rows)} runs were timed under load."
-    if len(rows[["machine", "versions"]].drop_duplicates()) > 1:
+    setups = rows[["cell", "machine", "versions"]].drop_duplicates()
+    if setups["cell"].duplicated().any():
         text += " The runs are of different machines or versions, so their times do not compare."
+    elif len(setups.drop(columns="cell").drop_duplicates()) > 1:
+        text += " Each problem ran on one machine, but not all on the same one."
     return text
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from pymmgn.replication.paper.experiments import PLAIN, UNTIMED, Experiment
+from pymmgn.replication.paper.experiments import METHODS, PLAIN, UNTIMED, Experiment
 from pymmgn.replication.paper.runs import STOPPED, Run
 from pymmgn.replication.paper.stopwatch import CLEAR
 
@@ -32,7 +32,8 @@ class Results:
         1 where the machine had other work, and `stopped` is 1 where the time is a lower bound.
         """
         rows = self.rows.reset_index(drop=True)
-        rows.loc[~rows["status"].isin(["ok", STOPPED]), list(_WORST)] = list(_WORST.values())
+        rows["failed"] = ~rows["status"].isin(["ok", STOPPED])
+        rows.loc[rows["failed"], list(_WORST)] = list(_WORST.values())
         rows["program"] = [method.removesuffix(PLAIN) for method in rows["method"]]
         details = pd.DataFrame(list(map(_flat, rows["details"])), rows.index)
         usable = _comparable_times(rows)
@@ -48,12 +49,20 @@ class Results:
     def outdated(self) -> int:
         """How many rows have other settings than this version's, as release 0.1.1's do."""
         cells = {cell.label: cell for cell in self.experiment.cells}
-        counts = self.rows.value_counts(["cell", "method", "settings"]).reset_index()
+        counts = (
+            self.rows[~of_guests(self.rows)]
+            .value_counts(["cell", "method", "settings"])
+            .reset_index()
+        )
         return sum(
             count
             for cell, method, settings, count in counts.to_numpy()
             if not Run(self.experiment, cells[cell], method, 0).matches(settings)
         )
+
+    @property
+    def guests(self) -> list[str]:
+        return [method for method in self.experiment.shown if method not in METHODS]
 
     def series(self, method: str) -> str:
         """The series that a method's name stands for."""
@@ -99,11 +108,20 @@ def alike(metric: str, series: list[pd.Series]) -> list[pd.Series]:
     return series if metric == "seconds" and not shared else [each.loc[shared] for each in series]
 
 
+def is_guest(settings: str) -> bool:
+    return "code" in json.loads(settings)
+
+
+def of_guests(rows: pd.DataFrame) -> pd.Series:
+    """Which runs are of methods that a user brought."""
+    return rows["settings"].map(is_guest).astype(bool)
+
+
 def exact(rows: pd.DataFrame) -> pd.Series:
     """Which runs did all the work of the authors' program, and so have a time worth comparing."""
     # Tables of release 0.2.0 mark the rows that an earlier solver made.
     earlier = rows["settings"].astype(str).str.contains('"carried"', na=False)
-    return ~(rows["method"].isin(UNTIMED) | shortened(rows) | earlier)
+    return ~(rows["method"].isin(UNTIMED) | shortened(rows) | earlier | of_guests(rows))
 
 
 def timed(rows: pd.DataFrame) -> pd.Series:

@@ -26,6 +26,7 @@ MEASURES = {
     "relative_error": "relative error",
     "hellinger": "Hellinger distance",
     "log_likelihood": "held-out log-likelihood",
+    "accuracy": "accuracy",
     "percent": "accuracy, percent",
     "seconds": "CPU time",
 }
@@ -59,7 +60,10 @@ class Cause(NamedTuple):
 
 @dataclass(frozen=True)
 class Rule(ABC):
+    """`undecided` says why a miss in every part would not show that the claim is wrong."""
+
     claim: str
+    undecided: str = field(default="", kw_only=True)
     note: str = field(default="", kw_only=True)
     causes: Sequence[Cause] = field(default=(), kw_only=True)
 

@@ -8,26 +8,25 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy.special import logit
 
 from pymmgn.baselines.common import time_limit
-from pymmgn.core.rank import validation_score
 from pymmgn.core.result import FitResult
 from pymmgn.errors import NumericalError
 from pymmgn.kernels.threads import serial_blas, use_threads
-from pymmgn.metrics import hellinger_distance, relative_error, spikiness
-from pymmgn.replication.paper import ratings, warm_search
+from pymmgn.metrics import spikiness
+from pymmgn.observations import Observations
+from pymmgn.replication.paper import guests, ratings, warm_search
 from pymmgn.replication.paper.experiments import (
     BOTH_SERIES,
     METHODS,
     PLAIN,
     TIME_LIMIT,
-    VALUE_CUTS,
     Cell,
     Design,
     Experiment,
 )
 from pymmgn.replication.paper.instances import Instance, draw
+from pymmgn.replication.paper.measures import measure
 from pymmgn.replication.paper.solvers import choose_rank, fit_rank, gives_probabilities
 from pymmgn.replication.paper.stopwatch import Stopwatch
 
@@ -50,6 +49,7 @@ class Run:
     cell: Cell
     method: str
     replicate: int
+    guest: guests.Guest | None = None
 
     @property
     def seed(self) -> int:
@@ -57,12 +57,22 @@ class Run:
 
     @property
     def settings(self) -> dict[str, Any]:
+        if self.guest is not None:
+            return {"code": self.guest.digest}
         return self.experiment.settings(self.method)
+
+    def draw(self) -> Instance:
+        return draw(self.cell.design, self.seed, self.experiment.protocol == "ratings")
+
+    def answers(self, instance: Instance) -> Observations:
+        """Those that the final fit sees."""
+        return instance.split()[0] if self.experiment.protocol == "hold out" else instance.data
 
     @property
     def given_rank(self) -> int | None:
         """None where validation chooses the rank."""
-        if self.method.startswith("maxnorm") and not self.settings.get("chooses_rank"):
+        is_max_norm = self.method.removesuffix(PLAIN) == "maxnorm"
+        if is_max_norm and not self.settings.get("chooses_rank"):
             return self.cell.design.true_rank
         return self.cell.given_rank
 
@@ -74,7 +84,7 @@ class Run:
     @property
     def timeable(self) -> bool:
         """Whether this is an exact program, run for its time."""
-        return self.method.endswith(PLAIN)
+        return self.guest is None and self.method.endswith(PLAIN)
 
     @property
     def replicates(self) -> int:
@@ -107,7 +117,7 @@ class Run:
         fits = 1 if self.given_rank else len(design.ranks) + 1
         if self.experiment.protocol == "ratings":
             work = size * design.rho * _RATINGS_COST.get(self.method, 10.0)
-        return METHODS[self.method].cost * work * fits
+        return METHODS.get(self.method, METHODS["mmgn"]).cost * work * fits
 
     def seconds_allowed(self, instance: Instance) -> float:
         """Where a claim needs a ratio to MMGN's time, that time is taken here first."""
@@ -140,26 +150,51 @@ def execute(run: Run, only_rank: int | None = None) -> dict[str, Any]:
         "settings": _json(run.recorded_settings),
     }
     with use_threads(1), serial_blas, np.errstate(all="ignore"):
-        load_kernels(run.method, design.link, max(design.ranks))
-        instance = draw(design, run.seed, run.experiment.protocol == "ratings")
+        instance = run.draw()
         if only_rank is not None:
             instance = replace(instance, ranks=[only_rank])
         if instance.theta is not None:
             row["spikiness"] = spikiness(instance.theta)
-        allowed = run.seconds_allowed(instance)
-        watch, fit = Stopwatch(), None
-        try:
-            with time_limit(allowed):
-                fit, details = _fit(run, instance)
-        except TimeoutError:
-            row["status"] = STOPPED
-        except NumericalError as error:  # A result like any other: it is kept, and never retried.
-            row["status"] = f"failed: {error}"
-        row |= watch.read()
-        if fit is not None:
-            row |= {"status": "ok", "rank": fit.rank, "iterations": fit.n_iter}
-            row |= {"stop_reason": fit.stop_reason, **_measure(run, instance, fit, details)}
-    return row
+        if run.guest is not None:
+            return row | _run_guest(run, run.guest.load(run.seed), instance)
+        return row | _run_ours(run, instance)
+
+
+def _run_ours(run: Run, instance: Instance) -> dict[str, Any]:
+    load_kernels(run.method, run.cell.design.link, max(run.cell.design.ranks))
+    allowed, watch = run.seconds_allowed(instance), Stopwatch()
+    try:
+        with time_limit(allowed):
+            fit, details = _fit(run, instance)
+    except TimeoutError:
+        return {"status": STOPPED} | watch.read()
+    except NumericalError as error:  # A result like any other: it is kept, and never retried.
+        return {"status": f"failed: {error}"} | watch.read()
+    row: dict[str, Any] = {
+        "rank": fit.rank,
+        "iterations": fit.n_iter,
+        "stop_reason": fit.stop_reason,
+    }
+    row |= watch.read()
+    if instance.test is not None and (
+        other := ratings.other_reading(run.method, run.settings, instance, fit, details)
+    ):
+        details["other_accuracy"] = ratings.accuracy(instance.test, other.U, other.V)
+    return row | _measured(run, instance, fit.U @ fit.V.T, details)
+
+
+def _run_guest(run: Run, function: guests.Function, instance: Instance) -> dict[str, Any]:
+    rank, details, watch = run.given_rank, {}, Stopwatch()
+    try:
+        if rank is None:
+            criterion = "accuracy" if run.experiment.protocol == "ratings" else "likelihood"
+            rank, details["validation"] = guests.choose_rank(
+                function, instance, criterion, run.patience
+            )
+        estimate = guests.scores(function, instance, run.answers(instance), rank)
+    except guests.GuestError as error:
+        return {"status": " ".join(f"failed: {error}".split())} | watch.read()
+    return {"rank": rank} | watch.read() | _measured(run, instance, estimate, details)
 
 
 def _fit(run: Run, instance: Instance) -> tuple[FitResult, dict[str, Any]]:
@@ -175,49 +210,20 @@ def _fit(run: Run, instance: Instance) -> tuple[FitResult, dict[str, Any]]:
         if list(choice.ranks) != instance.ranks[: len(scores)]:  # Some ranks were skipped.
             details["ranks"] = choice.ranks.tolist()
         return choice.fit, details
-    data = instance.split()[0] if run.experiment.protocol == "hold out" else instance.data
     if run.settings.get("shrunk_start"):
         instance = instance.with_shrunk_start()
+    problem = run.settings, instance, run.answers(instance), run.given_rank
     if run.method == "tracenorm":
-        return warm_search.fit_rank(run.settings, instance, data, run.given_rank), {}
-    return fit_rank(run.method, run.settings, instance, data, run.given_rank), {}
+        return warm_search.fit_rank(*problem), {}
+    return fit_rank(run.method, *problem), {}
 
 
-def _measure(
-    run: Run, instance: Instance, fit: FitResult, details: dict[str, Any]
+def _measured(
+    run: Run, instance: Instance, estimate: np.ndarray, details: dict[str, Any]
 ) -> dict[str, Any]:
-    link, theta = instance.link, instance.theta
-    if instance.test is not None:
-        details |= {"train": len(instance.data), "test": len(instance.test)}
-        if other := ratings.other_reading(run.method, run.settings, instance, fit, details):
-            details["other_accuracy"] = ratings.accuracy(instance.test, other.U, other.V)
-        accuracy = ratings.accuracy(instance.test, fit.U, fit.V)
-        return {"accuracy": accuracy, "details": _json(details)}
-    assert theta is not None
-    estimate, truth = fit.U @ fit.V.T, link.cdf(theta)
-    if gives_probabilities(run.method):
-        probabilities, estimate = estimate, link.sigma * logit(estimate)
-    else:
-        probabilities = link.cdf(estimate)
-    measures: dict[str, Any] = {
-        "relative_error": relative_error(estimate, theta),
-        "hellinger": hellinger_distance(probabilities, truth),
-    }
-    if run.experiment.protocol == "hold out":
-        held = instance.split()[1]
-        measures["log_likelihood"] = validation_score("likelihood", link)(held, fit)
-        rounded = validation_score("likelihood", link, rounded=True)(held, fit)
-        details["rounds_to_minus_infinity"] = not np.isfinite(rounded)
-    if run.experiment.protocol == "by value":
-        group = np.searchsorted(VALUE_CUTS, theta)
-        parts = [group == k for k in range(len(VALUE_CUTS) + 1)]
-        # Each group's share of the whole, as in the authors' script, so that the groups add up.
-        squares, whole = (estimate - theta) ** 2, np.sum(theta**2)
-        details["relative_error"] = [squares[p].sum() / whole for p in parts]
-        details["hellinger"] = [
-            p.mean() * hellinger_distance(probabilities[p], truth[p]) for p in parts
-        ]
-    return measures | {"details": _json(details)}
+    probabilities = run.guest is None and gives_probabilities(run.method)
+    measures, more = measure(run.experiment.protocol, instance, estimate, probabilities)
+    return {"status": "ok", **measures, "details": _json(details | more)}
 
 
 def _json(value: dict[str, Any]) -> str:

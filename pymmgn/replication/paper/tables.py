@@ -1,5 +1,7 @@
 """An experiment's rows as Markdown tables."""
 
+from itertools import product
+
 import pandas as pd
 
 from pymmgn.replication.claim import claims_table, markdown
@@ -7,6 +9,7 @@ from pymmgn.replication.paper.claims import FIGURE_7, TABLE_1
 from pymmgn.replication.paper.experiments import METHODS
 from pymmgn.replication.paper.judge import judge
 from pymmgn.replication.paper.results import Results, span
+from pymmgn.replication.paper.rules import MEASURES
 
 
 def verdicts(results: Results) -> str:
@@ -21,6 +24,51 @@ def medians(results: Results, metric: str = "relative_error", form: str = ".2e")
         entries = (f"{found[m].median():{form}}" if m in found else "not run" for m in methods)
         rows.append([cell.label, span([len(v) for v in found.values()] or [0]), *entries])
     return markdown(["Cell", "Replicates", *map(results.experiment.label, methods)], rows)
+
+
+def ratios(results: Results, metric: str | None = None) -> pd.DataFrame:
+    """Each guest's measure over that of each other series, on the same draws.
+
+    Parameters
+    ----------
+    results : Results
+        From `compare`.
+    metric : str, optional
+        A column of the rows. By default "relative_error", or "accuracy" in Table 1.
+
+    Returns
+    -------
+    DataFrame
+        By guest and cell: the guest's runs, how many of them failed, and for each series the median
+        of the draws' ratios. A failed run counts as the worst possible.
+    """
+    experiment, lines = results.experiment, {}
+    metric = metric or _main_measures(results)[0]
+    labels = {method: experiment.label(method) for method in experiment.shown}
+    for guest, (k, cell) in product(results.guests, enumerate(experiment.cells)):
+        if len(own := results.values(metric, guest, k)):
+            others = (results.values(metric, method, k) for method in labels)
+            medians = [(own / other).dropna().median() for other in others]
+            lines[guest, cell.label] = len(own), results.values("failed", guest, k).sum(), *medians
+    index = pd.MultiIndex.from_tuples(lines, names=["method", "cell"])
+    found = pd.DataFrame(lines.values(), index, ["runs", "failed", *labels.values()])
+    found = found.astype({"failed": int})
+    return found.drop(columns=results.guests) if len(results.guests) == 1 else found
+
+
+def comparison(results: Results) -> str:
+    """The guests' `ratios` in each main measure, and the cause of each kind of failure."""
+    parts = []
+    for metric in _main_measures(results):
+        found = ratios(results, metric).reset_index()
+        lines = ([*row[:4], *map(_ratio, row[4:])] for row in found.itertuples(index=False))
+        parts.append(f"Your {MEASURES[metric]} over each series', as the median over the draws:")
+        parts.append(markdown(list(found.columns), lines))
+    rows = results.rows
+    failed = rows[rows["method"].isin(results.guests) & (rows["status"] != "ok")]
+    for (method, status), count in failed.value_counts(["method", "status"]).head().items():
+        parts.append(f"{count} run(s) of {method} {status}")
+    return "\n\n".join(parts)
 
 
 def figure_7(results: Results) -> str:
@@ -57,6 +105,15 @@ def table_1(results: Results) -> str:
         ])  # fmt: skip
     accuracy = ["Accuracy (%), paper", "Ours", "Our other reading", "Our rank"]
     return markdown(["Method", "Splits", *accuracy, "Seconds, paper", "CPU seconds, ours"], rows)
+
+
+def _main_measures(results: Results) -> tuple[str, ...]:
+    on_ratings = results.experiment.protocol == "ratings"
+    return ("accuracy",) if on_ratings else ("relative_error", "hellinger")
+
+
+def _ratio(value: float) -> str:
+    return "" if pd.isna(value) else f"{value:.3f}"
 
 
 def _spread(values: pd.Series, form: str) -> str:

@@ -23,6 +23,7 @@ def run_experiments(
     folder: Path,
     *,
     methods: Sequence[str] | None = None,
+    cells: Sequence[str] | None = None,
     replicates: int | None = None,
     minimum_only: bool = False,
     timed: bool = False,
@@ -47,11 +48,14 @@ def run_experiments(
             raise InputError(
                 f"{method} is not run here. Choose from {', '.join(map(repr, offered))}."
             )
+    for label in cells or ():
+        checks.one_of("The cell", label, [cell.label for plan in plans for cell in plan.cells])
     deadline, added = time.monotonic() + seconds, 0
     with ExitStack() as stack:
         files = {p.name: stack.enter_context(table.appending(folder, p)) for p in plans}
         series = [s for p in plans for s in series_of(p, _earlier_rows(folder, p), timed)]
         wanted = [s for s in series if not methods or s.method in methods]
+        wanted = [s for s in wanted if not cells or s.cell.label in cells]
         if only is not None:
             wanted = [s for s in wanted if s.plan.timeable(s.cell, s.method) == (only == "times")]
         wanted = [s for s in wanted if scheduler or not s.plan.lacks(s.cell)]
@@ -94,8 +98,7 @@ def run_experiments(
 def _earlier_rows(folder: Path, plan: Plan) -> pd.DataFrame:
     rows, cells = table.read(folder, plan), {cell.label: cell for cell in plan.cells}
     for cell, method, settings in rows[["cell", "method", "settings"]].drop_duplicates().values:
-        known = cell in cells and method in plan.methods(cells[cell])
-        if not known or not plan.matches(cells[cell], method, settings):
+        if cell not in cells or not plan.matches(cells[cell], method, settings):
             raise InputError(
                 f"{table.path_of(folder, plan)} holds runs of {method} at {cell} with other "
                 "settings than this version's. Move it away."

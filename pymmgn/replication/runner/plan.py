@@ -43,7 +43,7 @@ class Plan(ABC):
 
     @abstractmethod
     def matches(self, cell: Any, method: str, settings: str) -> bool:
-        """Whether a row with these `settings` is one that `execute` would give."""
+        """Whether a row with these `settings` may stand beside those that `execute` gives."""
 
     @abstractmethod
     def figure(self, rows: pd.DataFrame) -> Any:
@@ -54,8 +54,8 @@ class Plan(ABC):
         """The verdicts that whatever rows there are allow."""
 
     def report(self, rows: pd.DataFrame) -> str:
-        """What the rows show, in Markdown."""
-        return claims_table(self.claims(rows))
+        """What the rows show, in Markdown. A quick run decides no claim."""
+        return "" if self.quick else claims_table(self.claims(rows))
 
     def minimum(self, cell: Any, method: str, seconds: float | None) -> int:
         """How many runs a first verdict needs, given the median CPU time of those done, if any."""

@@ -1,13 +1,15 @@
 """Where runs execute: in local processes, or on a Dask cluster."""
 
-import multiprocessing
 import os
 import signal
 from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from threading import Thread
 from typing import Any
+
+from loky import ProcessPoolExecutor
+from loky.backend import get_context
 
 from pymmgn.errors import InputError, require
 
@@ -17,16 +19,16 @@ _CONNECT_SECONDS = 30
 @contextmanager
 def local(workers: int) -> Iterator[tuple[Executor, int]]:
     """An executor and its number of slots. The workers end with this process, however it ends."""
-    context = multiprocessing.get_context("spawn")
-    listen, alive = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(workers, context, _follow_parent, (listen,))
+    listen, alive = get_context().Pipe(duplex=False)
+    # Loky can send a function that a notebook defined, and does not run the caller's script again.
+    pool = ProcessPoolExecutor(workers, initializer=_follow_parent, initargs=(listen,))
     try:
         yield pool, workers
     except BaseException:
         alive.close()  # A run can take an hour, so do not wait for it.
         raise
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown()
         alive.close()
         listen.close()
 
