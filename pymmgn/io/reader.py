@@ -176,11 +176,11 @@ def side_table(source: Any, options: Options | None = None, names: bool = False)
 
     With `names`, value labels stand in place of their codes.
     """
-    options = options or Options()
+    has_options, options = options is not None, options or Options()
     found = formats.open_source(source, options)
     if not isinstance(found, bytes):
         return found.by_names() if names else found.data
-    content = as_utf8(found, options.encoding)[0]
+    content = as_utf8(found, options.encoding, has_options)
     return split(content, sniff(content, options.delimiter, options.comments), options.comments)[0]
 
 
@@ -219,7 +219,7 @@ class _File:
     def __init__(self, source: Any) -> None:
         self.source, self.content = source, None
         # Trying a command should not parse the file again.
-        self.texts: dict[Any, tuple[bytes, list[str], dict]] = {}
+        self.texts: dict[Any, tuple[bytes, dict]] = {}
         if not isinstance(source, str | os.PathLike) or source == "-" or _is_pipe(source):
             self.content = read_bytes(source)
 
@@ -229,9 +229,9 @@ class _File:
         found = b"" if key in self.texts else formats.open_source(source, options)
         if isinstance(found, bytes):
             if key not in self.texts:
-                self.texts[key] = *as_utf8(found, options.encoding), {}
-            found, notes, parsed = self.texts[key]
-            data = _noted(_from_text(found, options, parsed), *notes)
+                self.texts[key] = as_utf8(found, options.encoding), {}
+            found, parsed = self.texts[key]
+            data = _from_text(found, options, parsed)
         else:
             data = found.with_names(_from_loaded(found, options))
             data = _noted(data, f"Format: {found.format}", *found.notes)

@@ -63,8 +63,7 @@ WAYS = {
     "spaced": lambda t: text_of(t).replace(",", " , "),
     "bom": lambda t: text_of(t).encode("utf-8-sig"),
     "utf-16": lambda t: text_of(t, sep="\t").encode("utf-16"),
-    "utf-16 unmarked": lambda t: text_of(t).encode("utf-16-be"),
-    "windows-1252": lambda t: text_of(t).encode("cp1252"),
+    "utf-16, high byte first": lambda t: ("\ufeff" + text_of(t)).encode("utf-16-be"),
     "crlf": lambda t: text_of(t).replace("\n", "\r\n"),
     "cr": lambda t: text_of(t).replace("\n", "\r"),
     "title": lambda t: "Ratings of the spring term\n" + text_of(t),
@@ -231,6 +230,23 @@ def test_an_archive_of_several_tables(saved, cells):
         cells(read(saved(zipped(**{"ml/ratings.dat": text_of(LONG), "ml/users.dat": "x"}))))
         == CELLS
     )
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("name", ["Zoë", "Zoe"])
+def test_an_encoding_is_never_guessed_and_the_offered_call_reads_it(saved, encoding, name):
+    path = saved(f"user,item,value\n{name},x,1\nBob,x,0\nBob,y,1\n".encode(encoding))
+    if (encoding, name) != ("cp1252", "Zoe"):  # That is UTF-8 too.
+        with pytest.raises(InputError) as refusal:
+            read(path)
+        assert f"encoding={encoding!r})" in str(refusal.value)
+    assert set(read(path, encoding=encoding).row_labels) == {name, "Bob"}
+
+
+def test_a_key_in_a_code_page_is_not_sent_to_an_option_that_it_lacks(tmp_path):
+    (key := tmp_path / "key.csv").write_bytes("q1,é\nq2,b\n".encode("cp1252"))
+    with pytest.raises(InputError, match=r'key.csv.*Excel calls "CSV UTF-8".$'):
+        read(io.StringIO("name,q1,q2\nAnn,é,b\nBob,a,b\n"), key=key)
 
 
 def test_another_code_page_is_asked_for(saved):

@@ -49,12 +49,17 @@ def test_networks(name, nodes, edges, data_path):
         ("filmtrust/ratings.txt", "line 7411 and 3 at line 7437"),
         ("voteview-s117/S117_votes.csv", "look like codes"),
         ("voteview-s117/S117_members.csv", "layout is unclear"),
-        ("ml-1m/movies.dat", "look like labels"),
+        ("ml-1m/movies.dat", "not valid UTF-8"),
     ],
 )
 def test_what_cannot_be_guessed_is_asked(name, message, data_path):
     with pytest.raises(InputError, match=message):
         read(data_path(name))
+
+
+def test_a_file_in_a_code_page_is_judged_once_that_is_named(data_path):
+    with pytest.raises(InputError, match="look like labels"):
+        read(data_path("ml-1m/movies.dat"), encoding="cp1252")
 
 
 def test_the_reference_split_of_movielens(data_path):

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from pymmgn import InputError, read
+from pymmgn.io.formats.codebook import Codebook
 from pymmgn.io.pairs import read_pairs
 
 pyreadstat = pytest.importorskip("pyreadstat")
@@ -175,3 +176,19 @@ def test_identifiers_are_no_gaps_and_stay_apart(tmp_path):
     data = read(tmp_path / "a.dta")
     assert data.row_labels.tolist() == ["DE", "DK", "NA", "NO (4)", "NO (5)"]
     assert len(data) == len(frame)
+
+
+@pytest.mark.parametrize(
+    ("code", "missing"),
+    [(6.5, False), (7, True), (8, True), (9, True), (9.5, False), (99, True), ("7", False)],
+)
+def test_a_declared_range_includes_both_of_its_ends(code, missing):
+    assert Codebook(missing=((7, 9), (99, 99))).declares_missing(code) == missing
+
+
+def test_every_code_of_a_declared_range_is_a_gap(tmp_path):
+    frame = pd.DataFrame({f"q{j}": np.roll([1.0, 2, 3, 4, 5, 7, 8, 9] * 5, j) for j in range(6)})
+    ranges = {name: [{"lo": 7, "hi": 9}] for name in frame}
+    pyreadstat.write_sav(frame, tmp_path / "range.sav", missing_ranges=ranges)
+    data = read(tmp_path / "range.sav", kind="numeric")
+    assert (len(data), data.values.max()) == (25 * 6, 5)

@@ -1,51 +1,44 @@
-"""Which encoding a text file is in, and whether it is text at all."""
+"""From a text file's bytes to UTF-8 with LF line ends."""
 
-import codecs
 import re
 
+import webencodings
+
 from pymmgn.errors import InputError
-from pymmgn.io.infer.options import option
+from pymmgn.io.infer.options import Unclear, option
 
 MAX_LINE_BYTES = 16 << 20
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
+# A refusal offers each of these in which the file turns out to hold a table.
+_WIDE_ENCODINGS = [{"encoding": name} for name in ("utf-16-le", "utf-16-be", "utf-32")]
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _QUOTED_OR_RETURN = re.compile(rb'(?<![^,;\t\r\n])("(?:[^"]|""){0,131072}+")|\r')
-_UTF8_LETTER = re.compile(rb"[\xc3-\xc5][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
-_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}")
 
 
-def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
-    """The text in UTF-8 with LF line ends, and a note if its encoding was a guess."""
-    notes = []
-    if encoding is None:
-        encoding = _marked(content)
-    if encoding is None:
-        start = content[:4096].rstrip(b"\0")
-        if 10 * len(_CONTROL.findall(start)) > len(start) or (content and not start):
-            raise InputError("This is not text, nor in a format that pymmgn reads; save it as CSV.")
-        if not content.isascii() and (bad := _first_invalid(content)) is not None:
-            if _UTF8_LETTER.search(content) or _NOT_WESTERN.search(content):
-                raise _undecodable(content, bad, "UTF-8, nor is the file in Windows-1252")
-            encoding = "cp1252"
-            notes.append(f"Encoding: not UTF-8, so Windows-1252 ({option('encoding')} overrides)")
-    if encoding is not None:
-        try:
-            content = content.decode(encoding).encode()
-        except LookupError:
-            raise InputError(f"{option('encoding', encoding)} is not a known encoding.") from None
-        except UnicodeError as error:
-            raise _undecodable(content, getattr(error, "start", 0), encoding) from None
-    content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")
+def as_utf8(content: bytes, encoding: str | None, has_option: bool = True) -> bytes:
+    """Without an `encoding`, a byte-order mark says what the text is in, or else it is UTF-8.
+
+    A file of features or a key has no option that names its encoding.
+    """
+    try:
+        if encoding is None:
+            text = webencodings.decode(content, "utf-8", errors="strict")[0]
+        else:
+            text = content.decode(encoding)
+    except LookupError:
+        raise InputError(f"{option('encoding', encoding)} is not a known encoding.") from None
+    except UnicodeError as error:
+        raise _undecodable(error, encoding, has_option) from None
+    start = text[:4096].rstrip("\0")
+    if 10 * len(_CONTROL.findall(start)) > len(start) or (text and not start):
+        raise Unclear(
+            "This is not text, nor in a format that pymmgn reads; save it as CSV.", *_WIDE_ENCODINGS
+        )
+    content = text.removeprefix("\ufeff").rstrip("\0\x1a").encode()
     if b"\r" in content:
         content = _with_line_feeds(content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n"))
     _check_line_length(content)
-    return content, notes
+    return content
 
 
 def _with_line_feeds(content: bytes) -> bytes:
@@ -55,30 +48,18 @@ def _with_line_feeds(content: bytes) -> bytes:
     return content.replace(b"\r", b"\n")
 
 
-def _marked(content: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    even, odd = content[0:400:2], content[1:400:2]
-    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if 2 * zeros.count(0) > len(zeros) and 10 * letters.count(0) < len(letters):
-            return encoding
-    return None
-
-
-def _first_invalid(content: bytes) -> int | None:
-    try:
-        content.decode()
-    except UnicodeDecodeError as error:
-        return error.start
-    return None
-
-
-def _undecodable(content: bytes, at: int, encoding: str) -> InputError:
+def _undecodable(error: UnicodeError, encoding: str | None, has_option: bool) -> InputError:
+    """A file in a legacy code page does not say which, and a guess would misspell its labels."""
+    content, at = getattr(error, "object", b""), getattr(error, "start", 0)
     line = 1 + (content.count(b"\n", 0, at) or content.count(b"\r", 0, at))
-    return InputError(
-        f"The byte 0x{content[at : at + 1].hex()} on line {line} is not valid {encoding}. "
-        f"Save the file as UTF-8, or name its encoding with {option('encoding')}."
+    remedy = 'Save the file as UTF-8, which Excel calls "CSV UTF-8"'
+    if has_option:
+        remedy += f", or name its code page: Western Windows has {option('encoding', 'cp1252')}"
+    return Unclear(
+        f"The byte 0x{content[at : at + 1].hex()} on line {line} is not valid "
+        f"{encoding or 'UTF-8'}. {remedy}.",
+        {"encoding": "cp1252"},
+        *_WIDE_ENCODINGS,
     )
 
 
