@@ -154,9 +154,6 @@ def closeness(truth: np.ndarray) -> Callable[[np.ndarray, np.ndarray], float]:
     return lambda U, V: 2 * dot(U, truth @ V) - dot(U.T @ U, V.T @ V)
 
 
-cut = common.cut  # Release 0.1.1 had it here.
-
-
 def solve(
     data: Observations,
     start: Factors,

@@ -13,20 +13,18 @@ from pymmgn.baselines.common import checked_data, cut, is_authors
 from pymmgn.core.candidates import (
     Candidate,
     RankChoice,
+    Validation,
     checked_validation,
     choice_of,
-    in_turn,
     leader,
+    search,
     training_size,
 )
 from pymmgn.core.rank import checked_ranks
 from pymmgn.core.result import FitResult
 from pymmgn.core.start import Factors, checked_start, svd_start
 from pymmgn.errors import ConvergenceWarning, InputError, NumericalError
-from pymmgn.kernels.cells import cell_scores
 from pymmgn.links import Link, make_link
-from pymmgn.metrics import sign_accuracy
-from pymmgn.observations import Observations
 
 
 def select_rank(
@@ -101,7 +99,6 @@ def select_rank(
     accepted = inspect.signature(function).parameters.keys()
     if unknown := options.keys() - (accepted - {"rank", "init", "width", "cut", "monitor"}):
         raise InputError(f"The rank search of {name} has no argument {min(unknown)!r}.")
-    checks.one_of("criterion", criterion, ("likelihood", "accuracy"))
     if patience is not None:
         checks.whole_number("patience", patience)
     data, chosen, rng = checked_data(Y), make_link(link, sigma), checks.generator(seed)
@@ -111,6 +108,7 @@ def select_rank(
         validation = rng.permutation(len(data)) >= size
     validation = checked_validation(validation, len(data))
     train, held = data.take(~validation), data.take(validation)
+    split = Validation(train, held, None if name == "nbmf" else chosen, criterion, authors)
 
     # MaxNorm's factors have a spare column, and its refit starts from them before the cut.
     spare = int(name == "max_norm")
@@ -141,10 +139,9 @@ def select_rank(
             except NumericalError:
                 return Candidate(rank, None, math.nan, False)
         scored, kept = (cut(fit, rank), cut(fit, None)) if spare else (fit, fit)
-        score = _score(scored, held, None if name == "nbmf" else chosen, criterion, authors)
-        return Candidate(rank, (kept.U, kept.V), score, fit.converged)
+        return Candidate(rank, (kept.U, kept.V), split.score(scored.U, scored.V), fit.converged)
 
-    tried = in_turn(candidates, attempt, patience)
+    tried = search(candidates, lambda rank: iter([attempt(rank)]), patience)
     rank, init, score, *_ = tried[leader(tried)]
     if authors and not np.isfinite(score):  # As their searches do when all are -inf.
         rank, init = 1, None
@@ -152,16 +149,3 @@ def select_rank(
         init = start(rank)
     fit = function(data, rank, init=init, **options)
     return choice_of(tried, rank, cut(fit, rank) if spare else fit)
-
-
-def _score(
-    fit: FitResult, held: Observations, link: Link | None, criterion: str, rounded: bool
-) -> float:
-    """Without a link, the fit holds probabilities."""
-    t = cell_scores(fit.U, fit.V, held.rows, held.columns)
-    if criterion == "accuracy":
-        return sign_accuracy(held.values, t - 0.5 if link is None else t)
-    if link is not None:
-        return -float(link.loss(t, held.values, rounded).sum())
-    with np.errstate(divide="ignore"):
-        return float(np.log(np.where(held.values > 0, t, 1 - t).clip(0)).sum())

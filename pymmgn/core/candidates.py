@@ -11,6 +11,10 @@ from pymmgn import checks
 from pymmgn.core.result import FitResult
 from pymmgn.core.start import Factors
 from pymmgn.errors import InputError
+from pymmgn.kernels.cells import cell_scores
+from pymmgn.links import Link
+from pymmgn.metrics import sign_accuracy
+from pymmgn.observations import Observations
 
 # A score has stopped rising once this many iterations in a row have not raised it.
 _LEVEL_ITERATIONS = 2
@@ -52,26 +56,15 @@ def leader(tried: Sequence[Candidate]) -> int:
     return max(range(len(tried)), key=lambda k: (not math.isnan(tried[k].score), tried[k].score))
 
 
-def in_turn(
-    ranks: Sequence[int], attempt: Callable[[int], Candidate], patience: int | None
+def search(
+    ranks: Sequence[int], follow: Callable[[int], Iterator[Candidate]], patience: int | None
 ) -> list[Candidate]:
-    """Fit one rank after another, until `patience` of them in a row are no better than the best."""
-    tried = []
-    for rank in ranks:
-        tried.append(attempt(rank))
-        if _has_waited(tried, patience):
-            break
-    return tried
+    """Fit one rank after another, until `patience` of them in a row are no better than the best.
 
-
-def leader_first(
-    ranks: Sequence[int], follow: Callable[[int], Iterator[Candidate]], patience: int
-) -> list[Candidate]:
-    """As `in_turn`, but a candidate whose score has stopped rising goes on only while it leads.
-
-    `follow` gives a candidate after each of its iterations. A validation score rises for the first
-    few, and then stays or falls as the fit learns noise. So one that is behind by then will not
-    catch up, and most of its iterations are saved. The winner is always fitted to the end.
+    `follow` gives a rank's finished candidate, or one after each of its iterations. A validation
+    score rises for the first few, and then stays or falls as the fit learns noise. So one that is
+    behind by then will not catch up, and it goes on only while it leads. The winner is always
+    fitted to the end.
     """
     runs, tried = [], []
     for rank in ranks:
@@ -90,6 +83,36 @@ def choice_of(tried: Sequence[Candidate], rank: int, fit: FitResult) -> RankChoi
     summary = ((each.rank, each.score, each.converged) for each in tried)
     ranks, scores, converged = map(np.array, zip(*summary, strict=True))
     return RankChoice(rank, ranks, scores, converged, fit)
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """Answers to train on, and those held out to score the fits.
+
+    Without a `link`, the fits hold probabilities. `rounded` is as in `Link.loss`.
+    """
+
+    train: Observations
+    held: Observations
+    link: Link | None
+    criterion: str = "likelihood"
+    rounded: bool = False
+
+    def __post_init__(self) -> None:
+        checks.one_of("criterion", self.criterion, ("likelihood", "accuracy"))
+
+    def score(self, U: np.ndarray, V: np.ndarray) -> float:
+        return self.score_cells(cell_scores(U, V, self.held.rows, self.held.columns))
+
+    def score_cells(self, t: np.ndarray) -> float:
+        """From the estimate in each held-out cell."""
+        y = self.held.values
+        if self.criterion == "accuracy":
+            return sign_accuracy(y, t - 0.5 if self.link is None else t)
+        if self.link is not None:
+            return -float(self.link.loss(t, y, self.rounded).sum())
+        with np.errstate(divide="ignore"):
+            return float(np.log(np.where(y > 0, t, 1 - t).clip(0)).sum())
 
 
 def training_size(count: int, validation_fraction: float) -> int:

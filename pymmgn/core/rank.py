@@ -2,9 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,25 +12,21 @@ from pymmgn import checks
 from pymmgn.core.candidates import (
     Candidate,
     RankChoice,
+    Validation,
     checked_validation,
     choice_of,
-    in_turn,
     leader,
-    leader_first,
+    search,
     training_size,
 )
-from pymmgn.core.loop import Iterate, iterate, iterates
+from pymmgn.core.loop import iterates
 from pymmgn.core.mmgn import Solver, limit_message, make_solver
-from pymmgn.core.result import FitResult
 from pymmgn.core.signs import as_signs
 from pymmgn.core.start import Factors, checked_start, svd_start
 from pymmgn.core.variants import Variant
 from pymmgn.errors import ConvergenceWarning, InputError
-from pymmgn.kernels.cells import cell_scores
 from pymmgn.kernels.threads import serial_blas
 from pymmgn.links import Link
-from pymmgn.metrics import sign_accuracy
-from pymmgn.observations import Observations
 from pymmgn.progress import progress_bar
 from pymmgn.rrandom import RRandom
 
@@ -106,8 +101,8 @@ def select_rank(
     if validation is None:
         validation = _draw_validation(len(data), validation_fraction, seed, settings.variant)
     validation = checked_validation(validation, len(data))
-    score = validation_score(criterion, solver.link, settings.variant.rounded)
     train, held = data.take(~validation), data.take(validation)
+    split = Validation(train, held, solver.link, criterion, settings.variant.rounded)
     if init is not None:
         init = checked_start(init, data.shape, max(candidates))
     else:
@@ -123,7 +118,7 @@ def select_rank(
 
         if progress:
             solver = replace(solver, settings=replace(settings, callback=tick))
-        tried = _try_ranks(solver, train, candidates, init, partial(score, held), patience)
+        tried = _try_ranks(solver, split, candidates, init, patience)
         best = tried[leader(tried)]
         if best.factors is None or not best.score > -math.inf:  # R's choice if all are -inf.
             fit = solver(data, (init[0][:, :1], init[1][:, :1]))
@@ -143,47 +138,19 @@ def select_rank(
 
 
 def _try_ranks(
-    solver: Solver,
-    train: Observations,
-    ranks: list[int],
-    init: Factors,
-    score: Callable[[FitResult | Iterate], float],
-    patience: int | str | None,
+    solver: Solver, split: Validation, ranks: list[int], init: Factors, patience: int | str | None
 ) -> list[Candidate]:
-    problem, (U, V) = solver.problem(train), init
-
-    def start(rank: int) -> np.ndarray:
-        return solver.stacked((U[:, :rank], V[:, :rank]))
-
-    def attempt(rank: int) -> Candidate:
-        fit = iterate(problem, start(rank), solver.settings)
-        return Candidate(rank, (fit.U, fit.V), score(fit), fit.converged)
+    problem, (U, V) = solver.problem(split.train), init
 
     def follow(rank: int) -> Iterator[Candidate]:
-        for each in iterates(problem, start(rank), solver.settings):
-            converged = each.stop_reason not in (None, "iteration limit")
-            finished = each.stop_reason is not None
-            yield Candidate(rank, (each.U, each.V), score(each), converged, finished)
+        for each in iterates(problem, solver.stacked((U[:, :rank], V[:, :rank])), solver.settings):
+            finished, factors = each.stop_reason is not None, (each.U, each.V)
+            if finished or patience == "auto":
+                converged = finished and each.stop_reason != "iteration limit"
+                yield Candidate(rank, factors, split.score(*factors), converged, finished)
 
     with serial_blas, np.errstate(all="ignore"):  # The loop checks for overflow itself.
-        if isinstance(patience, str):
-            return leader_first(ranks, follow, _PATIENCE)
-        return in_turn(ranks, attempt, patience)
-
-
-def validation_score(
-    criterion: str, link: Link, rounded: bool = False
-) -> Callable[[Observations, FitResult | Iterate], float]:
-    """A function that gives a fit's log-likelihood or accuracy on held-out answers."""
-    checks.one_of("criterion", criterion, ("likelihood", "accuracy"))
-
-    def score(held: Observations, fit: FitResult | Iterate) -> float:
-        t = cell_scores(fit.U, fit.V, held.rows, held.columns)
-        if criterion == "accuracy":
-            return sign_accuracy(held.values, t)
-        return -float(link.loss(t, held.values, rounded).sum())
-
-    return score
+        return search(ranks, follow, _PATIENCE if isinstance(patience, str) else patience)
 
 
 def checked_ranks(ranks: Iterable[int] | None, shape: tuple[int, int]) -> list[int]:

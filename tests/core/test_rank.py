@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import pymmgn
-from pymmgn.core.candidates import Candidate, leader, leader_first
+from pymmgn.core.candidates import Candidate, leader, search
 from pymmgn.io.infer.sources import as_observations
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymmgn.errors.ConvergenceWarning")
@@ -71,7 +71,7 @@ def test_a_candidate_goes_on_only_while_it_leads():
             steps[rank] = step
             yield Candidate(rank, None, score, False, finished=step == len(scores[rank]))
 
-    tried = leader_first(list(scores), follow, patience=3)
+    tried = search(list(scores), follow, patience=3)
     assert steps == {1: 4, 2: 6, 3: 6, 4: 4, 5: 4}
     assert tried[leader(tried)].rank == 2
 
