@@ -14,6 +14,7 @@ project, release = "pymmgn", pymmgn.__version__
 root_doc = "README"
 include_patterns = [
     "README.md",
+    "CHANGELOG.md",
     "CONTRIBUTING.md",
     "r_reference/README.md",
     "docs/**",
@@ -52,9 +53,10 @@ SECTIONS = {
     "Porting from R": "docs/coming-from-r docs/verification docs/variants r_reference/README",
     "The replication": "docs/replication* docs/reproducing docs/baselines",
     "Related methods": "docs/positive-only docs/bounded docs/binomial docs/clustering",
-    "Reference": "docs/api docs/architecture CONTRIBUTING",
+    "Reference": "docs/api docs/architecture CONTRIBUTING CHANGELOG",
     "Notebooks": "notebooks/r-beside-python notebooks/figure-* notebooks/table-1 "
-    "notebooks/section-4-5 notebooks/b* notebooks/clustering notebooks/positive-only",
+    "notebooks/section-4-5 notebooks/race notebooks/dissertation-mmgn notebooks/own-method "
+    "notebooks/b* notebooks/clustering notebooks/positive-only",
 }
 
 

@@ -1,10 +1,6 @@
 """1-bit matrix completion: the probability of a yes in every cell of a table with gaps."""
 
-import sys
-
 import lazy_loader
-
-from pymmgn.moved import Forwarder
 
 __version__ = "0.3.0"
 
@@ -12,5 +8,3 @@ __version__ = "0.3.0"
 __getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
 _MODULES = {"baselines", "errors", "links", "metrics", "rcompat", "simulate"}
 __all__ = sorted(set(_names) - _MODULES)
-
-sys.meta_path.insert(0, Forwarder())

@@ -15,7 +15,7 @@ class InputError(PymmgnError, ValueError):
 
 
 class ModelFileError(InputError):
-    """A model file that is cut off, foreign, or from a newer release."""
+    """A model file that is cut off, foreign, or too new."""
 
 
 class Damaged(ValueError):

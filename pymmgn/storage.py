@@ -16,13 +16,12 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from pymmgn import __version__, checks
+from pymmgn import checks
 from pymmgn.errors import Damaged, InputError, ModelFileError, reason
 
 PathLike = str | os.PathLike[str]
 
 FORMAT = "pymmgn-model"
-FORMAT_VERSION = 3
 
 _HEADER = "header.json"
 _MAX_HEADER_BYTES = 1 << 24
@@ -68,10 +67,11 @@ def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
 
 
 def write_archive(path: PathLike, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
-    stamp = {"format": FORMAT, "format_version": FORMAT_VERSION, "pymmgn_version": __version__}
     with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
         # A bare ZipInfo has a fixed date, so the same model always gives the same bytes.
-        archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(stamp | header, indent=1))
+        archive.writestr(
+            zipfile.ZipInfo(_HEADER), json.dumps({"format": FORMAT} | header, indent=1)
+        )
         for name, array in arrays.items():
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
                 npy.write_array(member, array, allow_pickle=False)
@@ -86,13 +86,11 @@ def read_archive(path: PathLike) -> tuple[dict[str, Any], dict[str, np.ndarray]]
     with file:
         try:
             with zipfile.ZipFile(file) as archive:
-                header = _read_header(archive, path)
+                header = _read_header(archive)
                 members = [info for info in archive.infolist() if info.filename.endswith(".npy")]
                 size = sum(info.file_size for info in members)
                 checks.memory(size, f"Loading {path}", "The file may be damaged.")
                 return header, {info.filename[:-4]: _read_array(archive, info) for info in members}
-        except ModelFileError:
-            raise
         except _DAMAGE as error:
             raise ModelFileError(
                 f"{path} is not a pymmgn model file, or is cut off or damaged{reason(error)}. "
@@ -100,21 +98,13 @@ def read_archive(path: PathLike) -> tuple[dict[str, Any], dict[str, np.ndarray]]
             ) from error
 
 
-def _read_header(archive: zipfile.ZipFile, path: PathLike) -> dict[str, Any]:
+def _read_header(archive: zipfile.ZipFile) -> dict[str, Any]:
     if _HEADER not in archive.namelist():
         raise Damaged("it has no header")
     with archive.open(_HEADER) as member:
         header = json.loads(member.read(_MAX_HEADER_BYTES))
     if not isinstance(header, dict) or header.get("format") != FORMAT:
         raise Damaged("its header names another format")
-    version = header.get("format_version")
-    if not isinstance(version, int) or version < 1:
-        raise Damaged("its header has no format version")
-    if version > FORMAT_VERSION:
-        raise ModelFileError(
-            f"{path} has format version {version}, from a newer pymmgn; this release reads up to "
-            f"version {FORMAT_VERSION}. Upgrade pymmgn."
-        )
     return header
 
 

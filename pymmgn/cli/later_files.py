@@ -172,8 +172,8 @@ def read_later_features(args: argparse.Namespace, model: Any, data: Any) -> dict
         known = list(map(appended, known, (data.row_labels, data.column_labels)))
     fitted = []
     for name, terms in (
-        ("row_features", model.row_terms_),
-        ("column_features", model.column_terms_),
+        ("row_features", model._fitted.rows.terms),
+        ("column_features", model._fitted.columns.terms),
     ):
         headings = frozenset(heading for heading, *_ in terms or ())
         categorical = frozenset(heading for heading, what, *_ in terms or () if what[0] == "=")

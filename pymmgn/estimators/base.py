@@ -1,7 +1,7 @@
 """What every completion model shares: labels, whole-table predictions, and saving."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,8 +12,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from pymmgn import checks
 from pymmgn.errors import InputError, UnseenLabelWarning
+from pymmgn.estimators import versions
 from pymmgn.estimators.sklearn_bases import BaseEstimator
-from pymmgn.estimators.state import Added, Spec, bring_up_to_date, write_model
+from pymmgn.estimators.state import Spec, write_model
 from pymmgn.factors import principal_axes
 from pymmgn.io.infer.sources import as_observations
 from pymmgn.kernels.cells import cell_scores
@@ -61,8 +62,6 @@ class Completion(BaseEstimator):
         "n_iter_": int,
         "converged_": bool,
     }
-    # Those that older model files and pickles lack; see `state.Added`.
-    _added: ClassVar[Added] = {}
 
     U_: np.ndarray
     V_: np.ndarray
@@ -87,8 +86,9 @@ class Completion(BaseEstimator):
         """Anything that orders each row's columns as `_estimate_rows` does, or more finely."""
         return self._estimate_rows(rows, columns)
 
-    def _assemble(self) -> None:
-        """Called once a model file's or a pickle's attributes are all in `vars(self)`."""
+    def _restore(self, state: dict[str, Any]) -> None:
+        """Take on the attributes of a model file or a pickle."""
+        vars(self).update(state)
 
     def _check_state(self) -> None:
         """Raise ValueError if a model file's attributes do not fit together."""
@@ -116,19 +116,19 @@ class Completion(BaseEstimator):
         -------
         self
         """
-        return self._fit_whole(self._observations(X, y, sample_weight), self._fit)
-
-    def _fit_whole(self, data: Observations, solve: Callable[[Observations], None]) -> Self:
-        before = dict(vars(self))
+        data, before = self._observations(X, y, sample_weight), dict(vars(self))
         try:
-            solve(data)
+            self._fit(data)
         except BaseException:  # A failed refit leaves the earlier model whole.
             self.__dict__ = before
             raise
         self.row_labels_, self.column_labels_ = data.row_labels, data.column_labels
         self.calibration_ = np.empty((0, 3))
-        self.seen_: sp.csc_array = data.to_sparse(np.ones(len(data), dtype=bool))
+        self._keep_cells(data)
         return self
+
+    def _keep_cells(self, data: Observations) -> None:
+        self.seen_: sp.csc_array = data.to_sparse(np.ones(len(data), dtype=bool))
 
     def estimate(self, pairs: Any) -> np.ndarray:
         """The model's one number for each pair: the probability of a yes, rating, or score.
@@ -338,9 +338,11 @@ class Completion(BaseEstimator):
         top = np.take_along_axis(top, np.take_along_axis(cost, top, 1).argsort(kind="stable"), 1)
         return np.where(np.take_along_axis(cost, top, 1) < np.inf, columns[top], -1)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_stamp": versions.STAMP}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        bring_up_to_date(self)
+        self._restore(versions.unpickled(type(self), state))
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "row_labels_")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pymmgn.errors import InputError
+from pymmgn.methods.fitted.record import Side
 from pymmgn.observations import locate
 from pymmgn.observations.labels import label_key, tidy
 
@@ -101,6 +102,29 @@ def appended(labels: pd.Index, more: pd.Index) -> pd.Index:
     """`labels`, and then those of `more` that are new."""
     new = more[locate(labels, more) < 0]
     return labels.append(new.rename(labels.name)) if len(new) else labels
+
+
+def feature_tables(row_features: Any, column_features: Any) -> list[FeatureTable | None]:
+    given = {"row_features": row_features, "column_features": column_features}
+    return [None if frame is None else FeatureTable(frame, name) for name, frame in given.items()]
+
+
+def with_feature_labels(
+    labels: list[pd.Index], tables: list[FeatureTable | None]
+) -> list[pd.Index]:
+    """Each side's labels, and then those that only its features have."""
+    return [
+        known if table is None else appended(known, table.labels)
+        for known, table in zip(labels, tables, strict=True)
+    ]
+
+
+def with_features(side: Side, table: FeatureTable, labels: pd.Index, wanted: Any = True) -> Side:
+    """The side with what their features predict of the `wanted` lines, if they have any."""
+    if side.terms is None:
+        raise InputError(f"The model was fitted without {table.name}, so it cannot use them.")
+    chosen = wanted & table.has(labels)
+    return side.with_features(chosen, table.coded(side.terms, labels[chosen]))
 
 
 def main_directions(table: np.ndarray) -> np.ndarray:

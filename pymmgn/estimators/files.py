@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from pymmgn.errors import ModelFileError, reason
+from pymmgn.estimators import versions
 from pymmgn.estimators.base import Completion
 from pymmgn.estimators.state import restore_model
 from pymmgn.storage import PathLike, read_archive
@@ -44,10 +45,11 @@ def load(path: PathLike) -> Any:
     1
     """
     header, arrays = read_archive(path)
+    versions.check(header, path)
     name = header.get("estimator")
     if not isinstance(name, str) or name not in ESTIMATORS:
         raise ModelFileError(
-            f"{path} holds a {name!r} model, which this release does not know. Upgrade pymmgn."
+            f"{path} holds a {name!r} model, which this pymmgn does not know. Upgrade pymmgn."
         )
     try:
         model = restore_model(estimator_class(name), header, arrays)

@@ -1,18 +1,15 @@
 """The recommended model for yes/no answers."""
 
-from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
 from pymmgn import checks
 from pymmgn.estimators.binary import BinaryCompletion
-from pymmgn.estimators.posterior import MARGIN
-from pymmgn.estimators.state import Added, Spec
-from pymmgn.estimators.variational import VariationalCompletion
+from pymmgn.estimators.state import Spec
+from pymmgn.estimators.variational import MARGIN, VariationalCompletion
 from pymmgn.links import make_link
 from pymmgn.methods.fitted import scores
-from pymmgn.methods.variational.layout import Layout
 from pymmgn.methods.variational.likelihood import FAMILIES
 from pymmgn.observations import Observations
 
@@ -73,6 +70,9 @@ class OneBitCompletion(BinaryCompletion, VariationalCompletion):
         Which of the groups that share no answer each is in; -1 if that is not known.
     shift_ : float
         What `recalibrate` adds to every score.
+    absorbed_variance_ : float
+    hidden_shares_ : array
+        What `predict_interval` adds to the variance of a score; docs/method.md defines them.
     answers_ : (no, yes)
         How the training data spelt the two answers; (-1, 1) if they were ratings.
     classes_ : array
@@ -96,7 +96,6 @@ class OneBitCompletion(BinaryCompletion, VariationalCompletion):
     """
 
     _stored: ClassVar[dict[str, Spec]] = {"merged_": bool}
-    _added: ClassVar[Added] = {3: {"merged_": lambda _: False}}
 
     def __init__(
         self,
@@ -130,12 +129,7 @@ class OneBitCompletion(BinaryCompletion, VariationalCompletion):
         # To spell every yes "Agree" would rewrite those that were "Strongly agree".
         return np.array(("no", "yes") if self.merged_ else self.answers_)
 
-    def _as_given(self, data: Observations) -> Observations:
-        signs = 2 * data.values - 3
-        data = replace(data, values=signs, classes=self.answers_)
-        return replace(data, threshold=self.threshold_, merged=self.merged_)
-
-    def _keep_levels(self, data: Observations, layout: Layout) -> None:
+    def _keep_levels(self, data: Observations, levels: np.ndarray | None) -> None:
         self._keep_coding(data)
         self.merged_ = data.merged
 

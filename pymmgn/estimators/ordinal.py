@@ -15,7 +15,6 @@ from pymmgn.estimators.variational import VariationalCompletion
 from pymmgn.io.infer.sources import as_observations
 from pymmgn.io.infer.words import degree, meaning
 from pymmgn.methods.fitted import scores
-from pymmgn.methods.variational.layout import Layout
 from pymmgn.methods.variational.likelihood import ORDINAL
 from pymmgn.observations import Observations
 
@@ -44,7 +43,7 @@ class OrdinalCompletion(ClassifierMixin, VariationalCompletion):
         `F(score - column_thresholds_[j, l])`. They are shrunk towards the common ones.
     column_levels_ : array of bool, columns x levels
         The levels that each column can hold, such as two for a 0/1 item among graded ones. Both
-        arrays are empty if all columns use `thresholds_`: with two levels, or in an older model.
+        arrays are empty if all columns use `thresholds_`: as with two levels.
 
     Examples
     --------
@@ -197,21 +196,16 @@ class OrdinalCompletion(ClassifierMixin, VariationalCompletion):
             dict(enumerate(pd.Categorical.from_codes(x, dtype=kind) for x in codes))
         )
 
-    def _as_given(self, data: Observations) -> Observations:
-        return replace(data, values=self.levels_[data.values - 1], levels=self.categories_)
-
-    def _keep_levels(self, data: Observations, layout: Layout) -> None:
-        self.levels_: np.ndarray = np.asarray(layout.levels)
+    def _keep_levels(self, data: Observations, levels: np.ndarray | None) -> None:
+        self.levels_: np.ndarray = np.asarray(levels)
         self.categories_ = data.levels
 
-    def _codes(self, data: Observations) -> np.ndarray:
-        values = data.values if data.weights is None else data.values[data.weights > 0]
-        if self.categories_ is not None and len(new := np.setdiff1d(values, self.levels_)):
+    def _check_levels(self, data: Observations) -> None:
+        if self.categories_ is not None and len(new := np.setdiff1d(data.values, self.levels_)):
             raise InputError(
                 f"The answer {self.categories_[int(new[0])]!r} is not one of the fitted levels, "
                 f"{', '.join(map(repr, self._spellings().tolist()))}: nobody gave it in the fit."
             )
-        return super()._codes(data)
 
     def _later_observations(self, X: Any, y: Any, sample_weight: Any) -> Observations:
         categories = getattr(self, "categories_", None)

@@ -1,8 +1,7 @@
 """Clicks, links and purchases: data with no "no" in them."""
 
 import warnings
-from collections.abc import Callable
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ from pymmgn import checks
 from pymmgn.errors import ConvergenceWarning, InputError
 from pymmgn.estimators.base import Completion
 from pymmgn.estimators.shrinkage import check_rank, chosen
-from pymmgn.estimators.state import Added, Spec
+from pymmgn.estimators.state import Spec
 from pymmgn.io.infer.sources import as_observations
 from pymmgn.kernels.low_rank import LowRank
 from pymmgn.kernels.threads import serial_blas
@@ -96,7 +95,6 @@ class PositiveOnlyCompletion(Completion):
         "trials_": "trials 5",
         "positive_": "answers",
     }
-    _added: ClassVar[Added] = {2: {"positive_": lambda old: np.ones(old.seen_.nnz, dtype=bool)}}
 
     def __init__(
         self,
@@ -183,8 +181,8 @@ class PositiveOnlyCompletion(Completion):
         options = {"undirected": bool(self.undirected), "threshold": self.threshold}
         return as_observations(X, y, kind=self._kind, weights=sample_weight, **options)
 
-    def _fit_whole(self, data: Observations, solve: Callable[[Observations], None]) -> Self:
-        super()._fit_whole(data, solve)
+    def _keep_cells(self, data: Observations) -> None:
+        super()._keep_cells(data)
         answers = self.seen_.astype(np.float64)
         if (no := data.declined) is not None:
             # By label, as an undirected network has its own order of the nodes.
@@ -194,7 +192,6 @@ class PositiveOnlyCompletion(Completion):
             marks = sp.csc_array((known[known], (rows[known], columns[known])), data.shape)
             answers = answers - 0.5 * (marks + marks.T if self.undirected_ else marks)
         self.seen_, self.positive_ = answers.astype(bool), answers.data > 0
-        return self
 
     def _positives(self) -> sp.csc_array:
         cells = self.seen_.copy()

@@ -1,14 +1,12 @@
 """Between a fitted estimator and the header and arrays of a model file."""
 
-import inspect
-from collections.abc import Callable
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from pymmgn.errors import Damaged, InputError
+from pymmgn.estimators import versions
 from pymmgn.observations import pack_labels, unpack_labels
 from pymmgn.storage import PathLike, write_archive
 
@@ -17,98 +15,72 @@ from pymmgn.storage import PathLike, write_archive
 # one length throughout the model. A type, or a union of types, stands for a plain value, which
 # goes in the header.
 Spec = Any
-# For each format version, the attributes that it added. Each has a function that gives its value
-# for an older model, from the attributes that it has.
-Added = dict[int, dict[str, Callable[[Any], Any]]]
 
 _SIDES = {"m": "row_labels", "n": "column_labels"}
-_OVERFLOWS = 1e140  # The least mean of a feature with a value whose square is infinite.
 
 
 def write_model(model: Any, path: PathLike) -> None:
+    state = model.__getstate__()
     arrays = {"seen/starts": model.seen_.indptr, "seen/rows": model.seen_.indices}
     for side in _SIDES.values():
-        arrays |= {f"{side}/{k}": v for k, v in pack_labels(getattr(model, f"{side}_")).items()}
+        arrays |= {f"{side}/{k}": v for k, v in pack_labels(state[f"{side}_"]).items()}
     values = {}
     for name, spec in _specs(type(model)).items():
         if isinstance(spec, str):
-            arrays[name] = getattr(model, name)
+            arrays[name] = state[name]
         else:
-            values[name] = _encode(name, getattr(model, name))
+            values[name] = _encode(name, state[name])
     parameters = {name: _encode(name, value) for name, value in model.get_params().items()}
     header = {"estimator": type(model).__name__, "parameters": parameters, "values": values}
-    if reading := getattr(model, "_reading", None):  # How `pymmgn fit` read its files.
+    if reading := state.get("_reading"):  # How `pymmgn fit` read its files.
         header["reading"] = reading
-    if route := getattr(model, "route_", None):
-        header["route"] = route
-    write_archive(path, header, arrays)
+    if "route_" in state:
+        header["route"] = state["route_"]
+    write_archive(path, versions.STAMP | header, arrays)
 
 
 def restore_model(kind: type, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Any:
     """Rebuild an estimator, checking every shape and index, since the kernels check none."""
     model = kind(**{name: _decode(value) for name, value in header["parameters"].items()})
-    state, lengths = vars(model), {}
+    state, lengths = {}, {}
     for axis, side in _SIDES.items():
         packed = {k.partition("/")[2]: v for k, v in arrays.items() if k.startswith(f"{side}/")}
         state[f"{side}_"] = labels = unpack_labels(packed)
         lengths[axis] = len(labels)
-    later = _added_since(kind, header["format_version"])
+    state["seen_"] = _seen(arrays["seen/rows"], arrays["seen/starts"], (lengths["m"], lengths["n"]))
+    if "reading" in header:
+        state["_reading"] = dict(header["reading"])
+    if hasattr(model, "fold_in"):
+        state["route_"] = tuple(map(str, header.get("route", ())))
+    values = {name: _decode(value) for name, value in header["values"].items()}
+    stored = versions.upgraded(arrays | values | state, header)
     for name, spec in _specs(kind).items():
-        if name in later:
-            continue
         if isinstance(spec, str):
-            value = _checked_array(name, arrays[name], spec.split(), lengths)
-        elif not isinstance(value := _decode(header["values"][name]), spec):
+            value = _checked_array(name, stored[name], spec.split(), lengths)
+        elif not isinstance(value := stored[name], spec):
             raise Damaged(f"{name} has the wrong type")
         if not _is_finite(value) and name not in getattr(kind, "_may_be_infinite", ()):
             raise Damaged(f"{name} holds a number that is not finite")
         state[name] = value
-    rows, starts = arrays["seen/rows"], arrays["seen/starts"]
-    if rows.dtype.kind != "i" or starts.dtype.kind != "i" or (np.diff(starts) < 0).any():
-        raise Damaged("the observed cells are not in order")
-    shape = lengths["m"], lengths["n"]
-    if not min(shape):
-        raise Damaged("the matrix is empty")
-    state["seen_"] = sp.csc_array((np.ones(len(rows), dtype=bool), rows, starts), shape=shape)
-    state["seen_"].check_format()
-    if lengths.get("cells", len(rows)) != len(rows):
+    if lengths.get("cells", state["seen_"].nnz) != state["seen_"].nnz:
         raise Damaged("the answers do not match the observed cells")
-    if "reading" in header:
-        state["_reading"] = dict(header["reading"])
-    if "route" in header:
-        state["route_"] = tuple(map(str, header["route"]))
-    bring_up_to_date(model)
+    model._restore(state)
     return model
 
 
-def bring_up_to_date(model: Any) -> None:
-    """Give a model from an earlier release the parameters and attributes added since."""
-    for name, parameter in inspect.signature(type(model)).parameters.items():
-        if not hasattr(model, name) and parameter.default is not parameter.empty:
-            setattr(model, name, parameter.default)
-    state = vars(model)
-    if "seen_" in state:
-        for name, default in _added_since(type(model), 1).items():
-            if name not in state:
-                state[name] = default(SimpleNamespace(**state))
-    model._assemble()
+def _seen(rows: np.ndarray, starts: np.ndarray, shape: tuple[int, int]) -> sp.csc_array:
+    if rows.dtype.kind != "i" or starts.dtype.kind != "i" or (np.diff(starts) < 0).any():
+        raise Damaged("the observed cells are not in order")
+    if not min(shape):
+        raise Damaged("the matrix is empty")
+    seen = sp.csc_array((np.ones(len(rows), dtype=bool), rows, starts), shape=shape)
+    seen.check_format()
+    return seen
 
 
 def _specs(kind: type) -> dict[str, Spec]:
-    return {name: spec for table in _inherited(kind, "_stored") for name, spec in table.items()}
-
-
-def _added_since(kind: type, version: int) -> dict[str, Callable[[Any], Any]]:
-    found: dict[str, Callable[[Any], Any]] = {}
-    for table in _inherited(kind, "_added"):
-        for later in sorted(table):
-            if later > version:
-                found |= table[later]
-    return found
-
-
-def _inherited(kind: type, table: str) -> list[dict[Any, Any]]:
-    return [vars(ancestor).get(table, {}) for ancestor in reversed(kind.__mro__)]
+    tables = (vars(ancestor).get("_stored", {}) for ancestor in reversed(kind.__mro__))
+    return {name: spec for table in tables for name, spec in table.items()}
 
 
 def _checked_array(
@@ -125,9 +97,6 @@ def _checked_array(
 
 
 def _is_finite(value: Any) -> bool:
-    if isinstance(value, tuple) and len(value) == 4 and value[1::2] == ("value", np.inf):
-        # A feature's term from version 2, where a value such as 1e300 made the scale overflow.
-        return _OVERFLOWS < abs(value[2]) < np.inf
     if isinstance(value, tuple | list):
         return all(map(_is_finite, value))
     return not isinstance(value, float | np.ndarray) or bool(np.isfinite(value).all())

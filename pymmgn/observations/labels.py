@@ -144,7 +144,7 @@ def locate(labels: pd.Index, asked: Any) -> np.ndarray:
     known = pd.Index(_keys(labels), dtype=object)
     found = known.get_indexer(_keys(distinct))
     for k in np.flatnonzero(found < 0) if distinct.dtype == object else ():
-        if isinstance(distinct[k], tuple):  # Model files of version 1 hold tuples as bare text.
+        if isinstance(distinct[k], tuple):  # It also finds a label that spells it without quotes.
             found[k] = known.get_indexer([f"({', '.join(map(label_key, distinct[k]))})"])[0]
     return np.append(found, -1)[codes]
 

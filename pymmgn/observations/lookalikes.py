@@ -9,7 +9,9 @@ from pymmgn.errors import DataWarning
 from pymmgn.observations.labels import label_key, locate
 
 
-def warn_of_lookalikes(known: Sequence[pd.Index], later: Sequence[pd.Index]) -> None:
+def warn_of_lookalikes(
+    known: Sequence[pd.Index], later: Sequence[pd.Index], stacklevel: int = 3
+) -> None:
     """Warn if a new row or column label differs from a known one only in case or spacing."""
     for side, old, labels in zip(("row", "column"), known, later, strict=True):
         if old.dtype.kind in "iuf" and labels.dtype.kind in "iuf":
@@ -24,7 +26,7 @@ def warn_of_lookalikes(known: Sequence[pd.Index], later: Sequence[pd.Index]) -> 
                 f"in case or spacing{more}. They are kept apart; if they are the same, spell "
                 "them as in the fit.",
                 DataWarning,
-                stacklevel=3,
+                stacklevel=stacklevel,
             )
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import is_color_like
 from matplotlib.figure import Figure
@@ -15,6 +16,7 @@ from pymmgn.core.candidates import RankChoice
 from pymmgn.errors import InputError
 from pymmgn.estimators.base import Completion
 from pymmgn.estimators.tables import posterior_table
+from pymmgn.estimators.variational import VariationalCompletion
 from pymmgn.observations.labels import label_key
 from pymmgn.plots.style import COLOURS, PRINT_DPI, styled
 from pymmgn.simulate import Simulation
@@ -176,8 +178,10 @@ def draw_map(
     outermost = order[: 50 * most_labels]
     texts = [_shown((names or {}).get(label, label)) for label in table.index[outermost]]
     labelled, notes = outermost[_annotate(axes, points[outermost], texts, most_labels)], []
-    if hasattr(model, "row_covariances_"):
-        errors = posterior_table(model, which).reindex(columns=table.columns + " se", fill_value=0)
+    if isinstance(model, VariationalCompletion):
+        own = model._fitted.side(which)
+        errors = posterior_table(own.means, own.covariances, pd.RangeIndex(len(own)))
+        errors = errors.reindex(columns=table.columns + " se", fill_value=0)
         barred = np.union1d(order[:10], labelled) if len(points) > _MOST_BARS else order
         wide, high = errors.to_numpy()[kept][barred].T
         axes.errorbar(x[barred], y[barred], high, wide, "none", ecolor="0.75", lw=0.6, zorder=1)

@@ -48,7 +48,7 @@ def answers_of(path):
     model = pymmgn.load(path)
     seen = model.seen_.tocoo()
     cells = np.full(seen.shape, np.nan)
-    cells[seen.row, seen.col] = model.answer_codes_ - 1
+    cells[seen.row, seen.col] = model._fitted.codes - 1
     return pd.DataFrame(cells, list(model.row_labels_), list(model.column_labels_))
 
 

@@ -12,47 +12,73 @@ import pytest
 import pymmgn
 from pymmgn import storage
 from pymmgn.estimators.files import ESTIMATORS
+from pymmgn.estimators.versions import FORMAT_VERSION
 from pymmgn.links import Probit
+from pymmgn.methods.fitted import scores
+from pymmgn.methods.variational.average import rough_score
 
 # Never rewrite these files: they stand for what users have stored.
 STORED = Path(__file__).parent / "model_files"
 SAMPLE = STORED / "v1" / "OneBitCompletion.pymmgn"
 
 
+def assert_holds(model, path, converted=()):
+    """The model would store every array that the file has."""
+    state = model.__getstate__()
+    for key, array in storage.read_archive(path)[1].items():
+        if "/" not in key and key not in converted:
+            np.testing.assert_array_equal(state[key], array)
+
+
 @pytest.mark.parametrize("name", ESTIMATORS)
-@pytest.mark.parametrize("version", range(1, storage.FORMAT_VERSION + 1))
-def test_a_file_of_every_version_opens_whole(version, name):
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_file_of_every_version_opens_whole(version, name, monkeypatch):
     path = STORED / f"v{version}" / f"{name}.pymmgn"
     expected = json.loads((path.parent / "expected.json").read_text())
     model = pymmgn.load(path)
     assert type(model).__name__ == name
+    assert_holds(model, path)
+    if version == 1 and hasattr(model, "fold_in"):
+        # That release averaged the link by MacKay's formula, and differs in nothing else.
+        np.testing.assert_allclose(model.estimate(expected["pairs"]), expected[name], atol=0.02)
+        monkeypatch.setattr(scores, "predictive_score", rough_score)
     np.testing.assert_allclose(model.estimate(expected["pairs"]), expected[name], rtol=1e-9)
-    for key, array in storage.read_archive(path)[1].items():
-        if "/" not in key:
-            np.testing.assert_array_equal(getattr(model, key), array)
 
 
 @pytest.mark.filterwarnings("ignore::pymmgn.errors.UnseenLabelWarning")
-@pytest.mark.parametrize("name", ["tall", "groups", "wide"])
+@pytest.mark.parametrize(
+    ("folder", "name"),
+    [
+        *(("v2-corrected", name) for name in ("tall", "groups", "wide")),
+        *(("v3-corrected", name) for name in ("fresh", "stars", "from-v2")),
+    ],
+)
 @pytest.mark.parametrize("form", ["file", "pickle"])
-def test_version_2_keeps_its_corrections_features_and_groups(name, form, tmp_path):
-    folder = STORED / "v2-corrected"
-    expected = json.loads((folder / "expected.json").read_text())[name]
+def test_a_model_keeps_its_corrections_features_and_groups(folder, name, form, tmp_path):
+    expected = json.loads((STORED / folder / "expected.json").read_text())[name]
+    path = STORED / folder / f"{name}.pymmgn"
     if form == "file":
-        model = pymmgn.load(folder / f"{name}.pymmgn")
+        model = pymmgn.load(path)
     elif int(pd.__version__.split(".")[0]) < 3:
         pytest.skip("pickled with pandas 3")
     else:
-        model = pickle.loads((folder / "models.pickle").read_bytes())[name]
-    for key, array in storage.read_archive(folder / f"{name}.pymmgn")[1].items():
-        if "/" not in key:
-            np.testing.assert_array_equal(getattr(model, key), array)
+        model = pickle.loads((STORED / folder / "models.pickle").read_bytes())[name]
+    # The two regressions of version 2 become one with the same predictions.
+    began_in_2 = "v2" in folder + name
+    assert_holds(model, path, ("neighbour_weights_", "neighbour_effects_") if began_in_2 else ())
     model.save(tmp_path / "model")
     for same in (model, pymmgn.load(tmp_path / "model"), pickle.loads(pickle.dumps(model))):
         # The neighbour correction is summed in single precision.
         np.testing.assert_allclose(same.estimate(expected["pairs"]), expected["estimate"], 1e-5)
         ends = same.predict_interval(expected["pairs"], 0.8)
         np.testing.assert_allclose(ends, expected["interval"], 1e-5)
+        assert same.route_ == tuple(expected.get("route", ()))
+
+
+def test_a_pickle_from_a_newer_release_is_refused():
+    state = pymmgn.load(SAMPLE).__getstate__() | {"_stamp": {"format_version": 99}}
+    with pytest.raises(pymmgn.ModelFileError, match="newer pymmgn"):
+        pymmgn.OneBitCompletion().__setstate__(state)
 
 
 def altered(tmp_path, changes, sample=SAMPLE):
@@ -113,7 +139,7 @@ def spoilt(value, number):
 
 @pytest.mark.parametrize("number", [np.nan, np.inf, -np.inf])
 @pytest.mark.parametrize(
-    "name", [*(f"v{storage.FORMAT_VERSION}/{name}" for name in ESTIMATORS), "v2-corrected/tall"]
+    "name", [*(f"v{FORMAT_VERSION}/{name}" for name in ESTIMATORS), "v2-corrected/tall"]
 )
 def test_a_number_that_is_not_finite_is_refused(name, number, tmp_path):
     path = STORED / f"{name}.pymmgn"
@@ -143,7 +169,10 @@ def test_what_released_versions_stored_as_infinite_still_opens(tmp_path):
     path = STORED / "v2-corrected" / "tall.pymmgn"
     values = storage.read_archive(path)[0]["values"]
     values["row_terms_"]["tuple"][0] = {"tuple": ["age", "value", 1e298, np.inf]}
-    assert pymmgn.load(altered(tmp_path, header(values=values), path)).row_terms_[0][3] == np.inf
+    _, _, centre, scale = pymmgn.load(
+        altered(tmp_path, header(values=values), path)
+    )._fitted.rows.terms[0]
+    assert (40 - centre) / scale == pytest.approx(0, abs=1e-9)
 
 
 @pytest.mark.parametrize("changes", [header(parameters={"colour": 1}), {"V_.npy": None}])

@@ -79,7 +79,9 @@ def test_every_prediction_has_it():
 
 
 def test_it_stays_off_where_the_low_rank_model_is_true():
-    assert not any(len(fitted(*scores("none", seed)).neighbour_weights_) for seed in range(5))
+    assert not any(
+        len(fitted(*scores("none", seed))._fitted.neighbours.weights) for seed in range(5)
+    )
 
 
 def test_gaps_that_tell_of_the_answers_are_used():
@@ -109,7 +111,7 @@ def test_new_lines_leave_the_others_as_they_were(grouped):
     after, plain = model.complete(), uncorrected(model).complete()
     np.testing.assert_allclose(after.iloc[:600, :40], before, atol=1e-4)
     # The new copy of row 0 has it for a neighbour, which row 0 itself has not.
-    assert (after.iloc[600, :40] - before.iloc[0]) @ model.neighbour_slopes_[0] > 0
+    assert (after.iloc[600, :40] - before.iloc[0]) @ model._fitted.neighbours.slopes[0] > 0
     # A new column and an unseen row have no neighbours.
     pd.testing.assert_series_equal(after[40], plain[40])
     with pytest.warns(pymmgn.UnseenLabelWarning):
@@ -167,9 +169,9 @@ def test_a_sample_of_the_lines_corrects_them_all(monkeypatch, turn, tmp_path):
     score, seen = map(turn, scores("groups"))
     fitted(score, seen).save(tmp_path / "model")
     model = pymmgn.load(tmp_path / "model")
-    assert turn(model.neighbour_answers_).shape == (300, 36)
+    assert turn(model._fitted.neighbours.answers).shape == (300, 36)
     others = np.ones((600, 40), dtype=bool)
-    others[model.neighbour_lines_] = False
+    others[model._fitted.neighbours.lines] = False
     after, before = losses(model, score, ~seen & turn(others))
     assert after < 0.9 * before
 

@@ -18,8 +18,6 @@ PAGES = [README, *sorted(ROOT.glob("docs/*.md"))]
 # Commands on these files are run. The others need R, a cluster or hours, so are only parsed.
 SAMPLES = {"answers.csv", "ratings.csv", "clicks.csv", "answers.pymmgn"}
 
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
@@ -94,7 +92,7 @@ def test_commands_run(page, files):
             assert main(words) == 0, words
 
 
-@each_page
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CHANGELOG.md"], ids=lambda page: page.name)
 def test_links_resolve(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#\s]*)(?:#([^)]*))?\)", page.read_text()):
         path = page.parent / target if target else page

@@ -1,16 +1,15 @@
-"""What programs and files made with releases 0.1.1 and 0.2.0 rely on. Never rewrite `released/`.
+"""What programs and stored data rely on. Never rewrite the stored data in `released/`.
 
-`names.json` lists each name that the docs and notebooks of 0.1.1 showed, with the parameters in
-order: "*" marks one that is keyword-only and "=" one with a default. `0.2.0/names.json` has the
-names and signatures that were new in 0.2.0. Model files, and the pickles of 0.2.0, are tested in
-`tests/estimators/test_model_files.py`.
+`0.3.0/names.json` lists each name that the docs and notebooks of 0.3.0 show, with the parameters in
+order: "*" marks one that is keyword-only and "=" one with a default. Model files, and the later
+pickles, are tested in `tests/estimators/test_model_files.py`.
 """
 
 import inspect
 import json
 import pickle
+import re
 from functools import reduce
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -19,24 +18,19 @@ import pytest
 
 import pymmgn
 from pymmgn.cli import build_parser
-from pymmgn.moved import MOVED
+from pymmgn.methods.fitted import scores
+from pymmgn.methods.variational.average import rough_score
 from pymmgn.replication.paper import stored
-from pymmgn.replication.paper.experiments import EXPERIMENTS
+from pymmgn.replication.paper.experiments import PAPER
 from pymmgn.replication.runner import table
 from pymmgn.replication.verdicts import OTHER_PAPERS, read_claims, study
 
 RELEASED = Path(__file__).parent / "released"
-FOLDERS = {"0.1.1": RELEASED, "0.2.0": RELEASED / "0.2.0"}
 
 
 def entries(file):
-    """The items of that JSON file, from each release that has one."""
-    return [
-        pytest.param(key, value, id=f"{release}-{key}")
-        for release, folder in FOLDERS.items()
-        if (folder / file).is_file()
-        for key, value in json.loads((folder / file).read_text()).items()
-    ]
+    found = json.loads((RELEASED / "0.3.0" / file).read_text())
+    return [pytest.param(key, value, id=key) for key, value in found.items()]
 
 
 def options_of(command):
@@ -88,7 +82,8 @@ def test_a_fitted_model_keeps_its_released_attributes(name, attributes):
 
 
 @pytest.mark.skipif(int(pd.__version__.split(".")[0]) < 3, reason="pickled with pandas 3")
-def test_released_pickles_load_and_predict(tmp_path):
+def test_the_pickles_of_release_0_1_1_load_and_predict(tmp_path, monkeypatch):
+    monkeypatch.setattr(scores, "predictive_score", rough_score)  # As that release averaged.
     kept = pickle.loads((RELEASED / "objects.pickle").read_bytes())
     for name, model in kept["models"].items():
         assert type(model) is getattr(pymmgn, name)
@@ -117,7 +112,7 @@ def test_a_table_of_the_paper_from_release_0_1_1_opens_whole():
     assert_whole(stored.load("figure-7", RELEASED).rows, RELEASED / "figure-7.csv")
 
 
-@pytest.mark.parametrize("name", EXPERIMENTS)
+@pytest.mark.parametrize("name", PAPER)
 def test_a_table_of_the_paper_from_release_0_2_0_opens_whole(name, tmp_path):
     samples = RELEASED.parents[1] / "replication" / "released" / "mmgn-paper-0.2.0.csv"
     path = tmp_path / f"{name}.csv"
@@ -128,17 +123,21 @@ def test_a_table_of_the_paper_from_release_0_2_0_opens_whole(name, tmp_path):
 @pytest.mark.parametrize("name", OTHER_PAPERS)
 def test_a_table_of_another_paper_from_release_0_2_0_opens_whole_and_is_judged(name):
     """The file has the first row of each method and settings that the release stored."""
-    folder = FOLDERS["0.2.0"]
+    folder = RELEASED / "0.2.0"
     assert_whole(table.read(folder, study(name)), folder / f"{name}.csv")
     assert [claim.claim for claim in read_claims(name, folder)] == [
         claim.claim for claim in read_claims(name)
     ]
 
 
-def test_an_old_module_name_gives_the_module_itself():
-
-    from pymmgn.engines import threads
-
-    assert threads.use_threads is pymmgn.use_threads
-    for old, new in MOVED.items():
-        assert import_module(f"pymmgn.{old}") is import_module(f"pymmgn.{new}")
+def test_only_the_two_doors_for_stored_data_know_of_versions():
+    package, words = (
+        Path(pymmgn.__file__).parent,
+        re.compile(r"format.version|release \d|\b0\.\d\.\d\b"),
+    )
+    texts = {path.relative_to(package): path.read_text().lower() for path in package.rglob("*.py")}
+    assert {path.as_posix() for path, text in texts.items() if words.search(text)} == {
+        "__init__.py",
+        "estimators/versions.py",
+        "replication/runner/versions.py",
+    }

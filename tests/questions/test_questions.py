@@ -6,6 +6,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse as sp
 from scipy.special import expit
 
 from benchmarks import questions as benchmark
@@ -216,3 +217,29 @@ def test_a_row_whose_answers_have_no_weight_is_like_a_new_one():
     model = OneBitCompletion().fit(pairs, answers.ravel(), sample_weight=pairs[:, 0] > 0)
     weightless, new = (model.row_totals(rows=row).iloc[0] for row in (0, "new"))
     np.testing.assert_allclose(weightless, new, atol=1e-5)
+
+
+@pytest.mark.parametrize("linked", [False, True])
+def test_a_set_of_questions_is_a_forward_selection_on_the_dense_covariance(linked):
+    rng, width = np.random.default_rng(0), 9
+    shifts = rng.normal(size=(200, 2)) @ rng.normal(0, 0.3, (2, width))
+    noise, correlations = rng.uniform(0.02, 0.2, (200, width)), np.zeros((width, width))
+    covariance = shifts.T @ shifts / 200 + np.diag(noise.mean(axis=0))
+    with_total = covariance.sum(axis=1)
+    if linked:
+        correlations[[0, 4], [4, 0]] = 0.2
+        covariance += correlations * np.sqrt(np.outer(*[noise.mean(axis=0)] * 2))
+
+    def explained(asked):
+        return with_total[asked] @ np.linalg.solve(
+            covariance[np.ix_(asked, asked)], with_total[asked]
+        )
+
+    asked, sums = [], [0.0]
+    while len(asked) < width - 1:
+        asked.append(max(set(range(width - 1)) - set(asked), key=lambda j: explained([*asked, j])))
+        sums.append(explained(asked))
+    links = sp.csr_array(correlations) if linked else None
+    chosen, gains = totals.best_questions(shifts, noise, np.arange(width) < width - 1, 99, links)
+    assert chosen == asked
+    np.testing.assert_allclose(gains, np.diff(sums) / width**2, rtol=1e-8)

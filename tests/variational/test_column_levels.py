@@ -160,3 +160,17 @@ def test_the_steps_end_at_a_maximum_of_the_dense_objective():
                 variance=found.variance * (1 + sign * variance),
             )
             assert objective(moved) < objective(found)
+
+
+@pytest.mark.parametrize("folded_in", [False, True])
+def test_a_thin_columns_spacing_is_shrunk_towards_the_common_one(folded_in):
+    """All columns have one spacing, which 25 answers alone would miss by about 50%."""
+    table, _ = simulated(400, [GRADED] * 40, seen=1)
+    table[25:, 10:] = np.nan
+    if folded_in:
+        late = np.argwhere(~np.isnan(table) & (np.arange(40) >= 10))
+        model = OrdinalCompletion().fit(table[:, :10]).fold_in(late, table[tuple(late.T)])
+    else:
+        model = OrdinalCompletion().fit(table)
+    ratios = np.diff(model.column_thresholds_[10:]) / np.diff(model.thresholds_)
+    assert np.log(ratios).std() < 0.1

@@ -9,7 +9,9 @@ import pymmgn
 from benchmarks import imputation
 from pymmgn import OneBitCompletion, OrdinalCompletion
 from pymmgn.estimators import base
+from pymmgn.methods.fitted import chained
 from pymmgn.methods.fitted.chained import OrderedLogit
+from pymmgn.methods.fitted.drawing import Imputer
 
 WORDS = np.array(["Strongly disagree", "Disagree", "Agree", "Strongly agree"])
 
@@ -138,3 +140,50 @@ def test_the_ordered_regression_matches_a_numerical_optimum():
     np.testing.assert_allclose(optimize.approx_fprime(mode, loss), 0, atol=1e-3)
     curvature = optimize.approx_fprime(mode, lambda p: optimize.approx_fprime(p, loss, 1e-4), 1e-4)
     np.testing.assert_allclose(root.T @ root, curvature, rtol=0.01, atol=0.1)
+
+
+def test_the_chain_draws_its_parameters_from_their_posterior_and_not_its_mode():
+    """With one even yes/no predictor, an effect's variance is that of a log odds ratio."""
+    rng = np.random.default_rng(0)
+    x = np.arange(400) % 2
+    levels = np.column_stack([rng.random(400) < 0.3 + 0.4 * x, x]).astype(np.int8)
+    table = chained.Completed(levels, np.zeros(levels.shape), np.ones(levels.shape))
+    regression = chained.Conditional(0, np.array([1]), False, np.arange(2))
+    chain = chained.Chain(np.arange(2), [regression], np.full(2, 0.5), np.ones(2))
+    effects = np.array([chain.learn(table, rng)[0][1] for _ in range(150)])
+    counts = np.bincount(2 * x + levels[:, 0])
+    assert effects.mean() == pytest.approx(np.log(counts) @ [1, -1, -1, 1], abs=0.07)
+    assert effects.std() == pytest.approx(np.sqrt(np.sum(1 / counts)), rel=0.2)
+
+
+@pytest.mark.parametrize("uses_the_chain", [False, True])
+def test_a_gap_is_drawn_with_its_probability_and_not_as_its_likeliest_answer(uses_the_chain):
+    rng = np.random.default_rng(0)
+    whole = rng.random((3000, 4)) < [0.2, 0.35, 0.65, 0.8]
+    gaps = rng.random(whole.shape) < 0.3
+    model = OneBitCompletion().fit(np.where(gaps, np.nan, whole))
+    imputer = Imputer(model._fitted)
+    assert imputer._chain is not None
+    if not uses_the_chain:
+        imputer._chain = None
+    (drawn,) = imputer.table([np.arange(3000)], rng)
+    np.testing.assert_allclose(drawn.mean(axis=0, where=gaps), whole.mean(axis=0), atol=0.06)
+
+
+def test_tables_differ_by_the_doubt_about_a_column_as_well_as_by_noise():
+    """A column with 8 answers has a share that is uncertain by about 0.15, however many gaps."""
+    rng = np.random.default_rng(0)
+    table = (rng.random((1000, 12)) < np.linspace(0.1, 0.9, 12)).astype(float)
+    table[:, 5] = np.append([0, 1] * 4, np.full(992, np.nan))
+    draws = OneBitCompletion(0).fit(table).sample(30, 0)
+    assert 0.08 < np.std([draw[5].mean() for draw in draws]) < 0.25
+
+
+def test_a_level_that_is_no_longer_held_does_not_shift_the_others():
+    codes, seen = rated()
+    table = np.where(seen, np.maximum(codes, 1), np.nan)
+    table[0] = 0
+    model = OrdinalCompletion().fit(table).fold_in([(0, 0)], [2], replace=True)
+    table[0] = [2, *[np.nan] * 5]
+    drawn = model.sample(1, 0)[0].to_numpy()
+    np.testing.assert_array_equal(drawn[~np.isnan(table)], table[~np.isnan(table)])

@@ -4,6 +4,7 @@ The simulations elsewhere show that the outputs are about right. These notice a 
 """
 
 import copy
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -56,6 +57,10 @@ def matrices(packed):
     return full
 
 
+def unseen(side):
+    return side.unseen_mean, matrices(side.unseen_covariance[None])[0]
+
+
 def moments(model):
     """The mean and variance of every cell's score, as two tables."""
     u, v = model.row_means_.astype(float), model.column_means_.astype(float)
@@ -98,7 +103,7 @@ def test_a_cell_between_groups_gets_the_offsets_alone_with_a_newcomers_variance(
     table[:45, 12:] = table[45:, :12] = 0
     model = OneBitCompletion(1, link="probit", use_neighbours=False).fit(table)
     u, S = model.row_means_[:45], matrices(model.row_covariances_)[:45]
-    v, T = model.unseen_means_[1], matrices(model.unseen_covariances_)[1]
+    v, T = unseen(model._fitted.columns)
     x, w = np.column_stack([np.ones(45), u[:, 1]]), np.array([1, v[1]])
     variance = w @ S @ w + np.einsum("ia,ab,ib->i", x, T, x) + S[:, 1, 1] * T[1, 1]
     expected = (u[:, :1] + model.column_offsets_[12:]) / np.sqrt(1 + variance[:, None])
@@ -108,7 +113,7 @@ def test_a_cell_between_groups_gets_the_offsets_alone_with_a_newcomers_variance(
 
 @pytest.mark.parametrize("level", [0.5, 0.99])
 def test_an_interval_has_the_quantiles_of_the_score(model, level):
-    model.absorbed_variance_ = 0.0
+    model._fitted = replace(model._fitted, absorbed_variance=0.0)
     mean, variance = moments(model)
     ends = np.array(stats.norm.interval(level, mean, np.sqrt(variance)))
     expected = (chances(model, ends) @ values(model)).reshape(2, -1).T
@@ -118,7 +123,8 @@ def test_an_interval_has_the_quantiles_of_the_score(model, level):
 @pytest.mark.parametrize(("absorbed", "hidden"), [(0.1, 0), (0, 0.4)])
 def test_an_interval_takes_back_what_the_fit_left_to_the_noise(models, absorbed, hidden):
     model = copy.copy(models["probit"])
-    model.absorbed_variance_, model.hidden_shares_ = absorbed, np.full(N, float(hidden))
+    shares = np.full(N, float(hidden))
+    model._fitted = replace(model._fitted, absorbed_variance=absorbed, hidden_shares=shares)
     mean, variance = moments(model)
     ends = np.array(stats.norm.interval(0.8, mean, np.sqrt(variance + absorbed + hidden)))
     expected = ends.reshape(2, -1).T * np.sqrt((1 + absorbed) / (1 - hidden))
@@ -171,11 +177,10 @@ def test_draws_have_the_probabilities_of_their_own_link(model):
 
 def test_a_new_rows_total_has_the_variance_that_direct_draws_give(model):
     """The gains of all questions add up to it. Doubt about the offsets must flatten the links."""
-    model.column_covariances_ = model.column_covariances_ + np.float32([2, 0, 0, 0, 0, 0])
+    wider = model.column_covariances_ + np.float32([2, 0, 0, 0, 0, 0])
+    model._fitted = model._fitted.with_side(1, replace(model._fitted.columns, covariances=wider))
     rng, count = np.random.default_rng(0), 20_000
-    rows = rng.multivariate_normal(
-        model.unseen_means_[0], matrices(model.unseen_covariances_)[0], count
-    )
+    rows = rng.multivariate_normal(*unseen(model._fitted.rows), count)
     laws = zip(model.column_means_, matrices(model.column_covariances_), strict=True)
     columns = np.stack([rng.multivariate_normal(*law, count) for law in laws], axis=1)
     score = rows[:, :1] + columns[..., 0] + np.sum(rows[:, None, 1:] * columns[..., 1:], axis=2)
@@ -192,7 +197,7 @@ def test_a_new_rows_weighted_answers_give_the_posterior_that_quadrature_gives():
     score = rng.normal(size=(400, 1)) + rng.normal(size=12) + rng.logistic(size=(400, 12))
     model = OneBitCompletion(0, use_neighbours=False).fit(score > 0)
     yes, weights = np.arange(12) % 2 == 0, np.tile([3, 0.5], 6)
-    offsets = model.unseen_means_[0] + NODES * np.sqrt(model.unseen_covariances_[0])
+    offsets = model._fitted.rows.unseen_mean + NODES * np.sqrt(model._fitted.rows.unseen_covariance)
     logs = special.log_expit((2 * yes - 1) * (offsets[:, None] + model.column_offsets_))
     masses = MASSES * np.exp(logs @ weights)
     model.fold_in([("new", j) for j in range(12)], yes, weights, use_pattern=False)

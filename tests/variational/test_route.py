@@ -35,7 +35,7 @@ def test_it_says_why_the_neighbour_correction_is_off(table, options, said):
     model = pymmgn.OneBitCompletion(2, **options).fit(table)
     assert model.route_[0] == f"Factors: started from 2, and kept {model.rank_}"
     assert pd.Series(model.route_[-1:]).str.match(f"Neighbour correction: {said}").all()
-    assert (len(model.neighbour_weights_) > 0) == said.startswith("on")
+    assert (len(model._fitted.neighbours.weights) > 0) == said.startswith("on")
 
 
 def test_the_route_names_a_warm_start_and_is_stored(tmp_path):

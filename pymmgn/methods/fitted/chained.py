@@ -8,9 +8,10 @@ Any other has its partners, and its score as the factors drew it.
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 
-from pymmgn.methods.fitted import links
+from pymmgn.methods import ordered
+from pymmgn.methods.fitted import dependence
 from pymmgn.methods.fitted.record import Fitted
 
 # All columns serve as predictors if for each there are so many rows in which the two columns are
@@ -27,7 +28,7 @@ _EFFECT_DEVIATION, _THRESHOLD_DEVIATION = 2.5, 10.0
 _NEWTON_STEPS, _SETTLED, _HALVINGS = 25, 0.5, 30
 
 
-class Draft(NamedTuple):
+class Completed(NamedTuple):
     """A block of rows as the factors drew it: `levels` from 0, `scores`, and the answers' weights.
 
     A weight of 0 marks a gap.
@@ -38,7 +39,7 @@ class Draft(NamedTuple):
     weights: np.ndarray
 
 
-class Link(NamedTuple):
+class Conditional(NamedTuple):
     """One regression of the chain. `levels` are those that its column has had."""
 
     column: int
@@ -54,13 +55,13 @@ class Chain(NamedTuple):
     """
 
     columns: np.ndarray
-    links: list[Link]
+    conditionals: list[Conditional]
     centres: np.ndarray
     ranges: np.ndarray
 
     @classmethod
     def of(cls, fitted: Fitted) -> Self:
-        found = links.find(fitted)
+        found = dependence.find(fitted)
         answers, width = fitted.answers[:, found.columns], len(found.columns)
         tallies = [np.bincount(x - 1) for x in np.split(answers.data, answers.indptr[1:-1])]
         rare = np.array([tally.sum() - tally.max() for tally in tallies])
@@ -84,62 +85,65 @@ class Chain(NamedTuple):
         levels = [np.flatnonzero(tally) for tally in tallies]
         return cls(
             found.columns[used],
-            [Link(place[j], place[x], not complete[j], levels[j]) for j, x in predictors.items()],
+            [
+                Conditional(place[j], place[x], not complete[j], levels[j])
+                for j, x in predictors.items()
+            ],
             np.array([np.average(np.arange(len(tallies[j])), weights=tallies[j]) for j in used]),
             np.array([max(1, np.ptp(levels[j])) for j in used]),
         )
 
-    def learn(self, draft: Draft, rng: np.random.Generator) -> list[np.ndarray]:
-        """A draw of each regression's parameters. The draft, of the `columns`, is changed."""
-        modes: list[np.ndarray | None] = [None] * len(self.links)
+    def learn(self, table: Completed, rng: np.random.Generator) -> list[np.ndarray]:
+        """A draw of each regression's parameters. The table, of the `columns`, is changed."""
+        modes: list[np.ndarray | None] = [None] * len(self.conditionals)
         for _ in range(_ROUNDS):
             drawn = []
-            for k, link in enumerate(self.links):
-                seen = np.flatnonzero(draft.weights[:, link.column])
-                answers = np.searchsorted(link.levels, draft.levels[seen, link.column])
+            for k, each in enumerate(self.conditionals):
+                seen = np.flatnonzero(table.weights[:, each.column])
+                answers = np.searchsorted(each.levels, table.levels[seen, each.column])
                 regression = OrderedLogit(
-                    self._design(link, draft, seen),
+                    self._design(each, table, seen),
                     answers,
-                    draft.weights[seen, link.column],
-                    len(link.levels) - 1,
+                    table.weights[seen, each.column],
+                    len(each.levels) - 1,
                 )
                 mode, root = regression.posterior(modes[k])
                 modes[k] = mode
                 drawn.append(mode + linalg.solve_triangular(root, rng.standard_normal(len(mode))))
-                self._redraw(link, drawn[-1], draft, rng)
+                self._redraw(each, drawn[-1], table, rng)
         return drawn
 
     def run(
-        self, parameters: list[np.ndarray], draft: Draft, shift: float, rng: np.random.Generator
+        self, parameters: list[np.ndarray], table: Completed, shift: float, rng: np.random.Generator
     ) -> np.ndarray:
-        """The levels of the `columns` once the chain has settled. The draft is changed.
+        """The levels of the `columns` once the chain has settled. The table is changed.
 
         The `shift` of the scores stays out of the chain, which would compound it.
         """
-        levels = draft.levels.copy()
+        levels = table.levels.copy()
         for _ in range(_ROUNDS):
-            for link, drawn in zip(self.links, parameters, strict=True):
-                gaps, latent, thresholds = self._redraw(link, drawn, draft, rng)
-                levels[gaps, link.column] = link.levels[np.searchsorted(thresholds, latent + shift)]
+            for each, drawn in zip(self.conditionals, parameters, strict=True):
+                gaps, latent, thresholds = self._redraw(each, drawn, table, rng)
+                levels[gaps, each.column] = each.levels[np.searchsorted(thresholds, latent + shift)]
         return levels
 
-    def _design(self, link: Link, draft: Draft, rows: np.ndarray) -> np.ndarray:
-        others = link.predictors
-        x = (draft.levels[np.ix_(rows, others)] - self.centres[others]) / self.ranges[others]
-        return np.column_stack([x, draft.scores[rows, link.column]]) if link.uses_score else x
+    def _design(self, each: Conditional, table: Completed, rows: np.ndarray) -> np.ndarray:
+        others = each.predictors
+        x = (table.levels[np.ix_(rows, others)] - self.centres[others]) / self.ranges[others]
+        return np.column_stack([x, table.scores[rows, each.column]]) if each.uses_score else x
 
     def _redraw(
-        self, link: Link, parameters: np.ndarray, draft: Draft, rng: np.random.Generator
+        self, each: Conditional, parameters: np.ndarray, table: Completed, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Draw that column's gaps. Returns them, their noisy scores, and the thresholds."""
-        gaps, count = np.flatnonzero(draft.weights[:, link.column] == 0), len(link.levels) - 1
+        gaps, count = np.flatnonzero(table.weights[:, each.column] == 0), len(each.levels) - 1
         thresholds = np.sort(parameters[:count])
-        latent = self._design(link, draft, gaps) @ parameters[count:] + rng.logistic(size=len(gaps))
-        draft.levels[gaps, link.column] = link.levels[np.searchsorted(thresholds, latent)]
+        latent = self._design(each, table, gaps) @ parameters[count:] + rng.logistic(size=len(gaps))
+        table.levels[gaps, each.column] = each.levels[np.searchsorted(thresholds, latent)]
         return gaps, latent, thresholds
 
 
-def _partners(found: links.Links) -> tuple[np.ndarray, np.ndarray]:
+def _partners(found: dependence.Dependence) -> tuple[np.ndarray, np.ndarray]:
     """The likeliest partners of each column, and which of them count as linked.
 
     By chance, about one column in four has a partner with a squared z-score of `2 log(columns)`.
@@ -162,15 +166,12 @@ class OrderedLogit:
         self.x, self.answers, self.weights, self.count = x, answers, weights, count
         deviations = np.repeat([_THRESHOLD_DEVIATION, _EFFECT_DEVIATION], [count, x.shape[1]])
         self.precision = deviations**-2.0
-        # The derivatives of the distances from the score to the thresholds around each answer.
-        self._lower = np.hstack([np.eye(count + 1, count, -1)[answers], -x])
-        self._upper = np.hstack([np.eye(count + 1, count)[answers], -x])
+        self._by_level = np.eye(count + 1)[answers].T * weights
 
     def posterior(self, start: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The mode, and the upper Cholesky factor of the precision there."""
         if start is None:
-            totals = np.bincount(self.answers, self.weights, self.count + 1) + 0.5
-            thresholds = special.logit(np.cumsum(totals)[:-1] / totals.sum())
+            thresholds = ordered.thresholds_for(self._by_level.sum(axis=1) + 0.5)
             start = np.append(thresholds, np.zeros(self.x.shape[1]))
         mode = start
         for _ in range(_NEWTON_STEPS):
@@ -192,23 +193,24 @@ class OrderedLogit:
         return bool((np.diff(parameters[: self.count]) > 0).all())
 
     def _distances(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        cuts = np.concatenate([[-np.inf], parameters[: self.count], [np.inf]])
+        cuts = ordered.bounds(parameters[: self.count])
         score = self.x @ parameters[self.count :]
         return cuts[self.answers] - score, cuts[self.answers + 1] - score
 
     def _log_density(self, parameters: np.ndarray) -> float:
-        a, b = self._distances(parameters)
-        chances = special.expit(b) * special.expit(-a) * -np.expm1(a - b)
+        chances = ordered.probability(*self._distances(parameters))
         return self.weights @ np.log(chances + 1e-300) - self.precision @ parameters**2 / 2
 
     def _derivatives(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        a, b = self._distances(parameters)
-        below, above, narrow = special.expit(a), special.expit(-b), 1 / np.expm1(b - a)
-        lower, upper, weights = self._lower, self._upper, self.weights
-        gradient = (weights * (above + narrow)) @ upper - (weights * (below + narrow)) @ lower
-        precision = np.diag(self.precision)
-        precision += (lower.T * (weights * below * (1 - below))) @ lower
-        precision += (upper.T * (weights * above * (1 - above))) @ upper
-        gaps = upper[:, : self.count] - lower[:, : self.count]
-        precision[: self.count, : self.count] += (gaps.T * (weights * narrow * (1 + narrow))) @ gaps
-        return gradient - self.precision * parameters, precision
+        x, by_level = self.x, self._by_level
+        terms = ordered.threshold_terms(*self._distances(parameters))
+        slopes, curvatures = self.weights * terms[:, 0], self.weights * terms[:, 1]
+        gradient, information = ordered.threshold_system(
+            by_level @ terms, by_level.sum(axis=1), parameters[: self.count]
+        )
+        # A threshold and the score enter as their difference, so these mixed terms are negative.
+        upper, lower = terms[:, 3], terms[:, 1] - terms[:, 3]
+        mixed = -(by_level[:-1] * upper + by_level[1:] * lower) @ x
+        information = np.block([[information, mixed], [mixed.T, (x.T * curvatures) @ x]])
+        gradient = np.append(gradient, slopes @ x) - self.precision * parameters
+        return gradient, information + np.diag(self.precision)

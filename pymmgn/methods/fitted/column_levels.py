@@ -16,8 +16,7 @@ _LEAST_VARIANCE = 0.1**2
 class ColumnLevels(NamedTuple):
     """The thresholds of each column, and the levels that it holds.
 
-    Both are empty if the columns share the common thresholds: with two levels, and in a model
-    from before format version 3.
+    Both are empty if the columns share the common thresholds, as with two levels.
     """
 
     thresholds: np.ndarray

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from pymmgn.methods import neighbours
+from pymmgn.methods import neighbours, ordered
 from pymmgn.methods.fitted.record import Fitted
 from pymmgn.methods.neighbours.residuals import Forecast
 
@@ -42,9 +42,7 @@ def forecasts(
     if len(fitted.weights):
         weights = part(np.maximum(fitted.weights, 1e-30) * (fitted.codes > 0)).data.astype(float)
     cells = rows[answers.row], columns[answers.col]
-    cuts = np.pad(
-        fitted.thresholds_at(columns), ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf)
-    )
+    cuts = ordered.bounds(fitted.thresholds_at(columns))
     lower, upper = cuts[answers.col, answers.data - 1], cuts[answers.col, answers.data]
     mean, variance = fitted.posterior.at_cells(*cells, fitted.absorbed_variance)
     return answers, Forecast(lower, upper, mean, variance, fitted.probit), weights

@@ -6,7 +6,7 @@ import numpy as np
 
 from pymmgn.kernels.threads import serial_blas
 from pymmgn.methods.fitted import scores
-from pymmgn.methods.fitted.chained import Chain, Draft
+from pymmgn.methods.fitted.chained import Chain, Completed
 from pymmgn.methods.fitted.record import Fitted
 from pymmgn.methods.variational.predict import draw
 
@@ -23,7 +23,7 @@ class Imputer:
         self._answers = known.to_sparse().tocsr()
         self._weights = None if known.weights is None else known.to_sparse(known.weights).tocsr()
         chain = Chain.of(fitted) if fitted.holds_answers else None
-        self._chain = chain if chain is not None and chain.links else None
+        self._chain = chain if chain is not None and chain.conditionals else None
 
     def table(self, blocks: Iterable[np.ndarray], rng: np.random.Generator) -> Iterator[np.ndarray]:
         """One table: the levels of each block of rows in turn.
@@ -34,12 +34,12 @@ class Imputer:
         columns = draw(fitted.columns.means, fitted.columns.covariances, rng)
         parameters = [] if chain is None else self._learn(chain, columns, rng)
         for rows in blocks:
-            levels, draft = self._from_factors(rows, columns, rng)
+            levels, completed = self._from_factors(rows, columns, rng)
             if chain is not None:
-                part = Draft(*(table[:, chain.columns] for table in draft))
-                settled = chain.run(parameters, part, fitted.shift, rng)
-                for link in chain.links:
-                    levels[:, chain.columns[link.column]] = settled[:, link.column]
+                used = Completed(*(part[:, chain.columns] for part in completed))
+                settled = chain.run(parameters, used, fitted.shift, rng)
+                for each in chain.conditionals:
+                    levels[:, chain.columns[each.column]] = settled[:, each.column]
             yield levels
 
     def _learn(
@@ -49,15 +49,15 @@ class Imputer:
         rows = np.sort(rng.permutation(np.flatnonzero(self.fitted.rows.answered))[:most])
         parts = []
         for block in np.array_split(rows, 1 + (len(rows) - 1) * len(columns) // _CELLS_PER_BLOCK):
-            draft = self._from_factors(block, columns, rng)[1]
-            parts.append([table[:, chain.columns] for table in draft])
+            completed = self._from_factors(block, columns, rng)[1]
+            parts.append([part[:, chain.columns] for part in completed])
         with serial_blas:
-            return chain.learn(Draft(*map(np.concatenate, zip(*parts, strict=True))), rng)
+            return chain.learn(Completed(*map(np.concatenate, zip(*parts, strict=True))), rng)
 
     def _from_factors(
         self, rows: np.ndarray, columns: np.ndarray, rng: np.random.Generator
-    ) -> tuple[np.ndarray, Draft]:
-        """The rows' levels given the drawn `columns`, and a draft from the factors alone."""
+    ) -> tuple[np.ndarray, Completed]:
+        """The rows' levels given the drawn `columns`, and a completion from the factors alone."""
         fitted, every = self.fitted, np.arange(len(columns))
         mean, variance = scores.uncorrected_moments(fitted, rows[:, None], every)
         centre, whole = fitted.posterior.at_rows(rows, every)
@@ -76,7 +76,7 @@ class Imputer:
             return np.where(known > 0, known - 1, drawn).astype(np.int8)
 
         weights = known > 0 if self._weights is None else self._weights[rows].toarray()
-        draft = Draft(
+        completed = Completed(
             levels(mean), (mean + deviation).astype(np.float32), weights.astype(np.float32)
         )
-        return levels(scores.corrected(fitted, rows[:, None], every, mean, variance)), draft
+        return levels(scores.corrected(fitted, rows[:, None], every, mean, variance)), completed

@@ -120,10 +120,9 @@ class Fitted:
 
     `codes` holds the level of each cell of `seen`, counted from 1. It is 0 if the answer had no
     weight, or is not known. `weights` has one for each cell too, or is empty if all are 1. A model
-    from a cluster has no cells at all, and one from format version 1 only the answers folded in
-    since: neither `holds_answers`. Only the latter lacks the `exact_average` of the link. `shift`
-    is added to every score. `hidden_shares` are those of `links`, for the columns of the fit; it is
-    empty if no links were found.
+    `holds_answers` if it knows all that it was fitted to; one from a cluster has no cells at all.
+    `shift` is added to every score. `hidden_shares` are those of `dependence`, for the columns of
+    the fit; it is empty if no links were found.
     """
 
     rows: Side
@@ -136,7 +135,6 @@ class Fitted:
     weights: np.ndarray
     holds_answers: bool
     absorbed_variance: float
-    exact_average: bool = True
     shift: float = 0.0
     neighbours: Neighbours = OFF
     column_levels: ColumnLevels = SHARED
@@ -181,6 +179,10 @@ class Fitted:
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.rows), len(self.columns)
+
+    @property
+    def rank(self) -> int:
+        return self.rows.means.shape[1] - 1
 
     @property
     def probit(self) -> bool:

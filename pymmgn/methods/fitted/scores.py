@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import optimize, special
 
-from pymmgn.methods import neighbours
+from pymmgn.methods import neighbours, ordered
 from pymmgn.methods.fitted.record import Fitted
-from pymmgn.methods.variational.average import predictive_score, rough_score
+from pymmgn.methods.variational.average import predictive_score
 
 _LARGEST_SHIFT = 15.0
 # Averaging is undone to first order in the variance, which holds to about here.
@@ -58,8 +58,7 @@ def apart(fitted: Fitted, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
 
 def averaged(fitted: Fitted, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """The score whose link is the mean of the link over a normal score."""
-    average = predictive_score if fitted.exact_average else rough_score
-    return average(fitted.family, mean, variance)
+    return predictive_score(fitted.family, mean, variance)
 
 
 def level_probabilities(
@@ -69,9 +68,8 @@ def level_probabilities(
     z = averaged(fitted, fitted.thresholds_at(columns) - mean[:, None], variance[:, None])
     if fitted.probit:
         return special.ndtr(np.hstack([z, -z]))
-    z = np.pad(z, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
-    # F(b) - F(a) as a product, which keeps its digits in both tails.
-    return special.expit(z[:, 1:]) * special.expit(-z[:, :-1]) * -np.expm1(-np.diff(z))
+    bounds = ordered.bounds(z)
+    return ordered.probability(bounds[:, :-1], bounds[:, 1:])
 
 
 def mean_rating(

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from scipy import linalg, special
 from scipy.stats import qmc
 
-from pymmgn.methods.fitted import links, scores
+from pymmgn.methods.fitted import dependence, scores
 from pymmgn.methods.fitted.record import Fitted
 from pymmgn.methods.neighbours.residuals import spread
 from pymmgn.methods.variational.gaussians import unpack
@@ -29,24 +29,24 @@ _TINY = 1e-9
 _STRONGEST_LINK = 0.95
 
 
-class Outlook(NamedTuple):
+class Predictive(NamedTuple):
     """For some `rows`, each answer's `mean`; in a cell that is `known`, the answer itself.
 
-    For each row, point and column, `swings` has how far the point moves that mean, and `noise` the
+    For each row, point and column, `shifts` has how far the point moves that mean, and `noise` the
     variance of the answer around it. Both are zero where the answer is known.
     """
 
     rows: np.ndarray
     known: np.ndarray
     mean: np.ndarray
-    swings: np.ndarray
+    shifts: np.ndarray
     noise: np.ndarray
 
     def total(self, counted: np.ndarray) -> "Total":
         """Each row's sum over the cells that are `counted`."""
         weights = counted.astype(np.float32)[:, :, None]
         mean = np.sum(self.mean, axis=1, where=counted)
-        centres = mean[:, None] + (self.swings @ weights)[:, :, 0]
+        centres = mean[:, None] + (self.shifts @ weights)[:, :, 0]
         return Total(mean, centres, np.sqrt((self.noise @ weights)[:, :, 0] + _TINY))
 
 
@@ -69,19 +69,19 @@ class Total(NamedTuple):
         return np.where(chances < 0.5, low, high)
 
 
-def outlooks(
+def predictives(
     fitted: Fitted, values: np.ndarray, rows: np.ndarray, columns: np.ndarray
-) -> Iterator[Outlook]:
+) -> Iterator[Predictive]:
     """Those rows, a few at a time, in those columns. The levels have these `values`."""
     mean, variance = scores.moments(fitted, rows[:, None], columns)
     codes = fitted.answers[np.maximum(rows, 0)].toarray()[:, columns] * (rows >= 0)[:, None]
     size = max(1, _NUMBERS_AT_ONCE // (_POINTS * len(columns)))
     for first in range(0, len(rows), size):
         part = (each[first : first + size] for each in (rows, mean, variance, codes))
-        yield _outlook(fitted, values, columns, *part)
+        yield _predictive(fitted, values, columns, *part)
 
 
-def _outlook(
+def _predictive(
     fitted: Fitted,
     values: np.ndarray,
     columns: np.ndarray,
@@ -89,7 +89,7 @@ def _outlook(
     mean: np.ndarray,
     variance: np.ndarray,
     codes: np.ndarray,
-) -> Outlook:
+) -> Predictive:
     loadings = fitted.columns.means[columns].copy()
     loadings[:, 0] = 1
     size = loadings.shape[1]
@@ -110,7 +110,7 @@ def _outlook(
     unknown = (codes == 0)[:, None]
     noise = np.maximum(second - first**2, 0) * unknown
     expected = scores.mean_rating(fitted, values, columns, mean, variance)
-    return Outlook(
+    return Predictive(
         rows,
         codes > 0,
         np.where(codes > 0, values[codes - 1], expected),
@@ -119,17 +119,20 @@ def _outlook(
     )
 
 
-def shares(view: Outlook, values: np.ndarray, levels: np.ndarray) -> np.ndarray:
+def shares(predictive: Predictive, values: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """For each row: its mean answer, and the ends of the central interval at its level."""
-    total = view.total(np.ones_like(view.known))
-    answered, gaps = np.sum(view.mean, axis=1, where=view.known), np.sum(~view.known, axis=1)
+    total = predictive.total(np.ones_like(predictive.known))
+    answered, gaps = (
+        np.sum(predictive.mean, axis=1, where=predictive.known),
+        np.sum(~predictive.known, axis=1),
+    )
     lower = total.quantile((1 - levels) / 2, answered + gaps * values[0], total.mean)
     upper = total.quantile((1 + levels) / 2, total.mean, answered + gaps * values[-1])
-    return np.column_stack([total.mean, lower, upper]) / view.known.shape[1]
+    return np.column_stack([total.mean, lower, upper]) / predictive.known.shape[1]
 
 
 def best_questions(
-    swings: np.ndarray, noise: np.ndarray, open_: np.ndarray, k: int, linked: sp.csr_array | None
+    shifts: np.ndarray, noise: np.ndarray, open_: np.ndarray, k: int, linked: sp.csr_array | None
 ) -> tuple[list[int], list[float]]:
     """Up to `k` of a row's `open_` columns, and the fall in its share's variance that each brings.
 
@@ -138,16 +141,16 @@ def best_questions(
     the earlier answers have been regressed out, so that it does not repeat them.
     """
     noise = noise.mean(axis=0, dtype=np.float64)
-    swings, open_ = swings.astype(np.float64) / np.sqrt(len(swings)), open_.copy()
-    with_total = swings.sum(axis=1) @ swings + noise
-    variances = np.sum(swings**2, axis=0) + noise
+    shifts, open_ = shifts.astype(np.float64) / np.sqrt(len(shifts)), open_.copy()
+    with_total = shifts.sum(axis=1) @ shifts + noise
+    variances = np.sum(shifts**2, axis=0) + noise
     count = min(k, int(open_.sum()))
     explained, chosen, gains = np.zeros((count, len(noise))), [], []
     for step in range(count):
         falls = np.where(open_, with_total**2 / np.maximum(variances, _TINY), -1)
         chosen.append(best := int(falls.argmax()))
         gains.append(falls[best] / len(noise) ** 2)
-        covariances = swings[:, best] @ swings - explained[:step, best] @ explained[:step]
+        covariances = shifts[:, best] @ shifts - explained[:step, best] @ explained[:step]
         covariances[best] += noise[best]
         if linked is not None:
             covariances += linked[[best]].toarray()[0] * np.sqrt(noise * noise[best])
@@ -163,7 +166,7 @@ def noise_correlations(fitted: Fitted) -> sp.csr_array | None:
     """Between the answers of clearly linked columns, beyond what the factors explain."""
     if not (fitted.holds_answers and fitted.hidden_shares.any()):
         return None
-    found, width = links.find(fitted), len(fitted.columns)
+    found, width = dependence.find(fitted), len(fitted.columns)
     clear = np.abs(found.covariances / found.errors) > np.sqrt(4 * np.log(len(found.columns)))
     first, second = np.nonzero(clear)
     counts = np.diff(fitted.answers.indptr)[found.columns]

@@ -48,8 +48,8 @@ class Neighbours(NamedTuple):
     and are empty if similar lines did not help.
 
     `effects` are those of the two regressions among the `columns`, less their `centres`. The first
-    takes the place of the score, except in format version 2, and counts in full for a line with
-    the `typical_count` of answers. Lines from the position `first_newcomer` on were not fitted.
+    takes the place of the score, and counts in full for a line with the `typical_count` of answers.
+    Lines from the position `first_newcomer` on were not fitted.
     """
 
     weights: np.ndarray
@@ -61,7 +61,6 @@ class Neighbours(NamedTuple):
     turned: bool
     centres: np.ndarray
     effects: np.ndarray
-    replaces_score: bool
     typical_count: float
     first_newcomer: int
 
@@ -99,7 +98,6 @@ OFF = Neighbours(
     turned=False,
     centres=np.empty(0, np.float32),
     effects=np.empty((2, 0, 0), np.float32),
-    replaces_score=True,
     typical_count=1.0,
     first_newcomer=0,
 )
@@ -174,7 +172,6 @@ def fit(
         turned=part.turned,
         centres=regression.column_means(levels),
         effects=effects,
-        replaces_score=True,
         typical_count=typical,
         first_newcomer=length,
     )
@@ -233,7 +230,7 @@ def _shifts(
         if (chosen := compared[block]).any():
             terms = reference.terms(given[chosen], _places(state.lines, own[block[chosen]]))
             shifts[block[chosen]] += sum(w * term for w, term in zip(near, terms, strict=True))
-    return shifts, alone * state.replaces_score
+    return shifts, alone
 
 
 def _reference_lines(shape: tuple[int, ...], length: int, rng: np.random.Generator) -> np.ndarray:

@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import special
 
+from pymmgn.methods import ordered
 from pymmgn.methods.neighbours.residuals import Forecast, spread
 
 # The first regression stands alone, with all columns as predictors. The second adds to the model's
@@ -105,8 +106,8 @@ class Regressions(NamedTuple):
 
     def _terms(self, score: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The slope and downward curvature of each answer's weighted log-probability."""
-        below, above = np.tanh((self.lower - score) / 2), np.tanh((score - self.upper) / 2)
-        return self.weight * (below - above) / 2, self.weight * (2 - below**2 - above**2) / 4
+        slope, curvature = ordered.score_derivatives(self.lower - score, self.upper - score)
+        return self.weight * slope, self.weight * curvature
 
     def _solve(
         self,

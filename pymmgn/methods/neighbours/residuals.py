@@ -5,6 +5,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import special
 
+from pymmgn.methods import ordered
+
 _NODES, _MASSES = np.polynomial.hermite_e.hermegauss(7)
 # An answer is never taken to hold more than this share of what is known of its score.
 _LARGEST_LEVERAGE = 0.7
@@ -58,6 +60,5 @@ class Forecast(NamedTuple):
             log = special.log_ndtr(z)
             ratio = np.exp(-(z**2) / 2 - log) / np.sqrt(2 * np.pi)
             return log, sign * ratio, ratio * (ratio + z)
-        below, above = special.expit(a), special.expit(-b)
-        log = np.log(np.maximum((1 - below) * (1 - above) * -np.expm1(a - b), _TINY))
-        return log, below - above, below * (1 - below) + above * (1 - above)
+        log = np.log(np.maximum(ordered.probability(a, b), _TINY))
+        return log, *ordered.score_derivatives(a, b)

@@ -9,6 +9,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from pymmgn.methods import ordered
+
 SLOPE, INTERCEPT, GAPS = 0, 1, slice(2, None)
 
 
@@ -92,14 +94,12 @@ class Curves:
         gradient = np.einsum("ja,jab->jb", gradient, self.jacobian)
         information = self.jacobian.mT @ information @ self.jacobian
 
-        # A level between two cuts also has the factor `1 - exp(-gap)` in its probability.
         gaps, gap = np.exp(self.parameters[:, GAPS]), np.arange(2, counts.shape[1])
         between = counts[:, 1:-1].sum(axis=2) * self.scales.free[:, GAPS]
-        share = gaps / -np.expm1(-gaps)
-        pull = between * share * np.exp(-gaps)
+        pull, bend = ordered.log_gap_derivatives(gaps, between)
         gradient[:, GAPS] += pull
         # The last term is the logarithm's own curvature, where that helps.
-        information[:, gap, gap] += pull * share + np.maximum(-gradient[:, GAPS], 0)
+        information[:, gap, gap] += bend + np.maximum(-gradient[:, GAPS], 0)
         return gradient, information
 
     def hidden_information(self, counts: np.ndarray, products: np.ndarray) -> np.ndarray:

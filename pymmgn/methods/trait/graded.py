@@ -18,12 +18,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pymmgn import checks
+from pymmgn.methods import ordered
 from pymmgn.methods.trait import posteriors
 from pymmgn.methods.trait.curves import INTERCEPT, SLOPE, Curves, Scales
 from pymmgn.methods.trait.posteriors import Answers
 from pymmgn.methods.trait.prior import Prior, rescaled
 from pymmgn.methods.variational.levels import held_levels, level_counts
-from pymmgn.methods.variational.likelihood import ORDINAL, Likelihood
 
 # The grid is refined while its step is wider than the usual row's posterior.
 _REACH, _FIRST_POINTS, _MOST_POINTS = 5.0, 21, 321
@@ -82,7 +82,7 @@ class _Fit:
         self.answers, self.shape = answers, shape
         self._set_grid(_FIRST_POINTS)
         self.scales = Scales.of(held_levels(counts))
-        self.prior = Prior.start(Likelihood.start(ORDINAL, counts.sum(axis=0) + 0.5).thresholds)
+        self.prior = Prior.start(ordered.thresholds_for(counts.sum(axis=0) + 0.5))
         self.parameters = np.tile(self.prior.means, (shape[0], 1))
         self.spread = self.covariances = np.zeros((*shape, shape[1]))
 

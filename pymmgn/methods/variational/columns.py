@@ -52,8 +52,10 @@ class ColumnStepper:
         # Where answers are nearly separable, a wide posterior raises the curvature, which narrows
         # the posterior, which lowers the curvature. Damp the columns that swing like this.
         growth = logdets - old.logdets
-        swings = (growth * self._last_growth < -0.3 * self._last_growth**2) & (abs(growth) > 0.02)
-        self._damping = np.clip(self._damping * np.where(swings, 0.5, 1.2), 0.05, 1)
+        oscillates = (growth * self._last_growth < -0.3 * self._last_growth**2) & (
+            abs(growth) > 0.02
+        )
+        self._damping = np.clip(self._damping * np.where(oscillates, 0.5, 1.2), 0.05, 1)
         self._last_growth = growth
         length = caution * np.minimum(self._damping, _MAX_REACH / np.maximum(reach, 1e-9))
 

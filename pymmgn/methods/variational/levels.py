@@ -10,8 +10,8 @@ them shows alone.
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
+from pymmgn.methods import ordered
 from pymmgn.methods.variational.likelihood import ORDINAL, Likelihood
 
 # Columns on one scale still differ: a level's rate has a gamma law of this shape about its fit.
@@ -71,21 +71,19 @@ def common_fit(counts: np.ndarray, trust: np.ndarray) -> np.ndarray:
     rank = np.cumsum(counts >= 1, axis=1)
     spanned = ((rank[:, :-2] > 0) & (rank[:, 1:-1] < rank[:, -1:])).any(axis=0)
 
-    def tails() -> tuple[np.ndarray, np.ndarray]:
-        above = special.expit(shifts - common.thresholds)
-        return np.pad(1 - above, ((0, 0), (1, 0))), np.pad(above, ((0, 0), (0, 1)))
+    def ends() -> tuple[np.ndarray, np.ndarray]:
+        bounds = ordered.bounds(common.thresholds) - shifts
+        return bounds[:, :-1], bounds[:, 1:]
 
     for _ in range(_NEWTON_STEPS):
-        below, above = tails()
-        slope, bend = below - above, below * (1 - below) + above * (1 - above)
-        parts = slope, bend, above, above * (1 - above)
-        by_level = np.column_stack([np.einsum("jl,jl->l", weighted, part) for part in parts])
+        terms = ordered.threshold_terms(*ends())
+        by_level = np.einsum("jl,jlk->lk", weighted, terms)
         common = _with_usual_gaps(common.improved(by_level, 1.0), np.asarray(spanned))
+        slope, bend = terms[..., 0], terms[..., 1]
         gradient = np.einsum("jl,jl->j", counts, slope) - _SHIFT_PRECISION * shifts[:, 0]
         curvature = np.einsum("jl,jl->j", counts, bend) + _SHIFT_PRECISION
         shifts[:, 0] += np.clip(gradient / curvature, -1, 1)
-    below, above = tails()
-    return counts.sum(axis=1, keepdims=True) * np.maximum(1 - below - above, 0)
+    return counts.sum(axis=1, keepdims=True) * ordered.probability(*ends())
 
 
 def _with_usual_gaps(common: Likelihood, spanned: np.ndarray) -> Likelihood:

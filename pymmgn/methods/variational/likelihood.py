@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
+from pymmgn.methods import ordered
 from pymmgn.methods.variational.blocks import Block
 
 LOGISTIC, PROBIT, ORDINAL = range(3)
@@ -33,7 +34,7 @@ class Likelihood:
     def start(cls, family: int, totals: np.ndarray) -> Self:
         if family != ORDINAL:
             return cls(family, totals, np.zeros(1))
-        return cls(family, totals, special.logit(np.cumsum(totals)[:-1] / totals.sum()))
+        return cls(family, totals, ordered.thresholds_for(totals))
 
     def terms(self, block: Block) -> tuple[np.ndarray | None, bool | None]:
         """The family as `expected.py` takes it; its `cuts` have a placeholder at each end."""
@@ -66,7 +67,7 @@ class Likelihood:
     @property
     def constant(self) -> float:
         """The part of the log-likelihood that no score affects, which the kernels leave out."""
-        return float(self.totals[1:-1] @ np.log(-np.expm1(-np.diff(self.thresholds))))
+        return float(self.totals[1:-1] @ ordered.log_width(np.diff(self.thresholds)))
 
     @property
     def null_likelihood(self) -> float:
@@ -77,13 +78,9 @@ class Likelihood:
         """Move the thresholds by `length` times their Newton step, keeping them in order."""
         if self.family != ORDINAL:
             return self
-        g, w, g_upper, w_upper = by_level.reshape(-1, 4).T
-        gaps = np.diff(self.thresholds)
-        slope = np.pad(self.totals[1:-1] / np.expm1(gaps), 1)
-        bend = slope / np.pad(-np.expm1(-gaps), 1, constant_values=1)
-        gradient = (g_upper + slope)[:-1] - (g + g_upper + slope)[1:]
-        hessian = np.diag((w_upper + bend)[:-1] + (w - w_upper + bend)[1:] + 1e-9)
-        hessian -= np.diag(bend[1:-1], 1) + np.diag(bend[1:-1], -1)
+        gaps, by_level = np.diff(self.thresholds), by_level.reshape(-1, 4)
+        gradient, hessian = ordered.threshold_system(by_level, self.totals, self.thresholds)
+        hessian += 1e-9 * np.eye(len(hessian))
         step = length * np.linalg.solve(hessian, gradient)
         # The columns take their own step at the same time, and a common shift is theirs to make.
         step -= np.average(step, weights=np.maximum(hessian.sum(axis=0), 1e-9))

@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from pymmgn.methods import ordered
 from pymmgn.methods.variational.blocks import Block, Sums
 from pymmgn.methods.variational.layout import Layout
 from pymmgn.methods.variational.levels import held_levels, level_counts
@@ -77,7 +78,7 @@ class OwnThresholds(Likelihood):
         frame = Frame.of(weighted, held_levels(plain))
         if common is None:
             whole = frame.held.all(axis=1) @ weighted + layout.totals / layout.totals.sum()
-            common = Likelihood.start(ORDINAL, whole).thresholds
+            common = ordered.thresholds_for(whole)
         deviations = np.zeros(frame.free.shape)
         if earlier is not None:
             gaps = np.diff(earlier)
@@ -100,7 +101,7 @@ class OwnThresholds(Likelihood):
         """With the log prior of the deviations, and Laplace's term for integrating them out."""
         assert self.own is not None
         between = self.frame.counts[:, 1:-1] * self.frame.free
-        fit = np.sum(between * np.log(-np.expm1(-np.diff(self.own))))
+        fit = np.sum(between * ordered.log_width(np.diff(self.own)))
         # A gap's logarithm is known about as well as its level's count.
         cost = np.sum(self.deviations**2 / self.variance + np.log1p(self.variance * between))
         return float(fit - cost / 2)
@@ -109,14 +110,11 @@ class OwnThresholds(Likelihood):
         """A Newton step for the common gaps, then one for the deviations, then their variance."""
         assert self.own is not None
         frame, common_gaps = self.frame, np.diff(self.thresholds)
-        g, w, g_upper, w_upper = np.moveaxis(by_level.reshape(*frame.counts.shape, 4), -1, 0)
-        pulls = g_upper[:, :-1] - (g + g_upper)[:, 1:]
-        bends = w_upper[:, :-1] + (w - w_upper)[:, 1:]
+        pulls, bends = ordered.threshold_derivatives(by_level.reshape(*frame.counts.shape, 4))
         pull, bend = pulls.sum(axis=1, keepdims=True), bends.sum(axis=1, keepdims=True)
         gaps = np.diff(self.own) * frame.free
-        # A level between two thresholds also has the factor `1 - exp(-gap)` in its probability.
-        share = gaps / -np.expm1(-np.diff(self.own))
-        room = frame.counts[:, 1:-1] * share * np.exp(-gaps)
+        between = frame.counts[:, 1:-1] * frame.free
+        room, room_bend = ordered.log_gap_derivatives(np.diff(self.own), between)
         widening, firmness = gaps * _tails(pulls) + room, gaps * _tails(bends)
 
         # A wider gap moves the thresholds above it, and then all of them by a shift.
@@ -125,7 +123,7 @@ class OwnThresholds(Likelihood):
         mixed = firmness.T @ shifts
         upper = np.triu(gaps.T @ firmness)
         hessian = upper + np.triu(upper, 1).T + mixed + mixed.T + (bend * shifts).T @ shifts
-        hessian += np.diag(np.sum(room * share, axis=0) + 1)
+        hessian += np.diag(room_bend.sum(axis=0) + 1)
         step = np.linalg.solve(hessian, np.sum(widening + pull * shifts, axis=0))
         step /= max(1.0, np.abs(step).max())
         centre = frame.common_weights @ self.thresholds
@@ -135,8 +133,8 @@ class OwnThresholds(Likelihood):
         moves = np.pad(np.cumsum(gaps * step, axis=1), ((0, 0), (1, 0))) + (shifts @ step)[:, None]
         pulls = pulls - bends * moves
         gradient = gaps * _tails(pulls) + pulls.sum(axis=1, keepdims=True) * own_shifts
-        gradient += room * (1 - share * step)
-        curvature = firmness * (gaps + 2 * own_shifts) + bend * own_shifts**2 + room * share
+        gradient += room - room_bend * step
+        curvature = firmness * (gaps + 2 * own_shifts) + bend * own_shifts**2 + room_bend
         curvature += np.maximum(-gradient, 0)  # The logarithm's own, where that helps.
         steps = gradient - self.deviations / self.variance
         steps = np.clip(_DAMPING * steps / (curvature + 1 / self.variance), -1, 1)

@@ -26,7 +26,7 @@ _PAIRS_TO_LEARN_FROM, _ROUNDS, _PAIRS_PER_BLOCK = 30_000, 200, 50_000
 _STRONGEST = 0.95
 
 
-class Links(NamedTuple):
+class Dependence(NamedTuple):
     """For each pair of the `columns`, the covariance of the noise in their answers, and its error.
 
     `gap_scores[j, k]` is the z-score for column `k`'s residuals telling whether `j` is seen.
@@ -40,7 +40,7 @@ class Links(NamedTuple):
     curvatures: np.ndarray
 
 
-def find(fitted: Fitted) -> Links:
+def find(fitted: Fitted) -> Dependence:
     """The links among the columns that have answers."""
     rng, counts = np.random.default_rng(0), np.diff(fitted.answers.indptr)
     columns = np.argsort(-counts, kind="stable")[: min(_MOST_COLUMNS, np.count_nonzero(counts))]
@@ -70,7 +70,7 @@ def find(fitted: Fitted) -> Links:
     np.fill_diagonal(covariances, 0)
     np.fill_diagonal(gap_scores, 0)
     errors = 1 / np.sqrt(information)
-    return Links(columns, covariances, errors, gap_scores, curvatures.mean(axis=0))
+    return Dependence(columns, covariances, errors, gap_scores, curvatures.mean(axis=0))
 
 
 def hidden_shares(fitted: Fitted) -> np.ndarray:
@@ -82,12 +82,12 @@ def hidden_shares(fitted: Fitted) -> np.ndarray:
     Links are judged by empirical Bayes: the largest of many is partly luck, and in a short table a
     column may well have one that does not stand out.
     """
-    links, shares, noise = find(fitted), np.zeros(len(fitted.columns)), fitted.noise_variance
-    width, prior = len(links.columns), _prior(links)
+    found, shares, noise = find(fitted), np.zeros(len(fitted.columns)), fitted.noise_variance
+    width, prior = len(found.columns), _prior(found)
     # For two even yes/no answers, the sine is exact.
     correlations = np.sin(np.minimum(_SIZES / noise, np.arcsin(_STRONGEST)))
     for own in np.array_split(np.arange(width), 1 + width**2 // _PAIRS_PER_BLOCK):
-        chances = _densities(links.covariances[own], links.errors[own]) * prior
+        chances = _densities(found.covariances[own], found.errors[own]) * prior
         chances /= chances.sum(axis=-1, keepdims=True)
         chances = np.add(*np.split(chances[..., 1:], 2, axis=-1))  # Of each size, with any sign.
         chances[np.arange(len(own)), own] = 0
@@ -95,20 +95,20 @@ def hidden_shares(fitted: Fitted) -> np.ndarray:
         strongest = 1 - np.prod(1 - at_least, axis=1)
         shared = strongest @ np.diff(correlations, prepend=0) + 1e-12
         # The share of that effect's variance that each partner's answer would explain.
-        told = (chances @ correlations) ** 2 / shared[:, None]
-        told *= np.minimum(links.curvatures * noise, 1)
-        left = 1 / (1 + np.sum(told / (1 - told), axis=1))
-        shares[links.columns[own]] = shared * left / (1 - shared * (1 - left))
+        explained = (chances @ correlations) ** 2 / shared[:, None]
+        explained *= np.minimum(found.curvatures * noise, 1)
+        left = 1 / (1 + np.sum(explained / (1 - explained), axis=1))
+        shares[found.columns[own]] = shared * left / (1 - shared * (1 - left))
     return shares
 
 
-def _prior(links: Links) -> np.ndarray:
+def _prior(found: Dependence) -> np.ndarray:
     """The share of the pairs whose covariance is near each of `_CENTRES`, by EM."""
-    first, second = np.triu_indices(len(links.columns), 1)
+    first, second = np.triu_indices(len(found.columns), 1)
     some = np.random.default_rng(0).permutation(len(first))[:_PAIRS_TO_LEARN_FROM]
     pairs = first[some], second[some]
-    densities = _densities(links.covariances[pairs], links.errors[pairs])
-    shares = np.where(_CENTRES == 0, 1, 1 / (len(links.columns) * len(_SIZES)))
+    densities = _densities(found.covariances[pairs], found.errors[pairs])
+    shares = np.where(_CENTRES == 0, 1, 1 / (len(found.columns) * len(_SIZES)))
     for _ in range(_ROUNDS):
         counts = shares * (densities.T @ (1 / (densities @ shares))) + 1e-9
         counts[0] += _UNLINKED_AT_FIRST

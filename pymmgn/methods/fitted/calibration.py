@@ -28,7 +28,7 @@ def levels_to_ask(
     It moves only as far as the evidence demands, by more than a standard error.
     """
     done, levels = _DONE.setdefault(fitted, {}), np.full(len(counts), level)
-    # One rehearsal serves the counts that are nearest to the same power of two.
+    # One check serves the counts that are nearest to the same power of two.
     rounded = np.where(counts > 0, 2 ** np.round(np.log2(np.maximum(counts, 1))), 0).astype(int)
     for count in np.unique(rounded):
         if count not in done:
@@ -60,9 +60,9 @@ def _levels_needed(fitted: Fitted, values: np.ndarray, count: int) -> np.ndarray
         trial = replace(trial, neighbours=trial.neighbours._replace(first_newcomer=0))
     columns = np.argsort(-np.diff(fitted.seen.indptr), kind="stable")[:_MOST_COLUMNS]
     codes, below = own.to_sparse()[:, columns].tocsr(), []
-    for view in totals.outlooks(trial, values, rows, columns):
-        truth = codes[view.rows].toarray()
-        hidden = (truth > 0) & ~view.known
+    for predictive in totals.predictives(trial, values, rows, columns):
+        truth = codes[predictive.rows].toarray()
+        hidden = (truth > 0) & ~predictive.known
         total = np.sum(values[truth - 1], axis=1, where=hidden)
-        below.append(view.total(hidden).chance_below(total)[hidden.any(axis=1)])
+        below.append(predictive.total(hidden).chance_below(total)[hidden.any(axis=1)])
     return np.abs(2 * np.concatenate(below) - 1)
