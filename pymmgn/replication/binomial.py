@@ -275,10 +275,6 @@ def _panels(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
     }
 
 
-def _keys(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows.assign(cell=rows["setting"], method=rows["majorizer"], replicate=rows["seed"])
-
-
 _NOT_RUN = {
     "Tables 3.1 and 3.3: run times": "They measure the author's program and machine.",
     "Figures 3.3 and 3.4: the residuals of single runs": "Their draws are not given.",
@@ -289,5 +285,5 @@ STUDY = Study(
         Cell(str(setting), setting, MAJORIZERS, REPLICATES, quick=setting[0] == "B.C.")
         for setting in (*TABLE_3_1, *TABLE_3_3)
     ),
-    _MEASURES, {}, _measure, claims, _panels, _keys,
+    _MEASURES, {}, _measure, claims, _panels,
 )  # fmt: skip

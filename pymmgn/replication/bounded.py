@@ -228,12 +228,6 @@ def _panels(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
     }
 
 
-def _keys(rows: pd.DataFrame) -> pd.DataFrame:
-    ranked = rows["data"] + ", rank " + rows["rank"].astype(str)
-    cell = rows["data"].where(rows["method"].isin(SIMPLE), ranked)
-    return rows.assign(cell=cell, method=rows["method"].replace(UNBOUNDED, PLAIN), replicate=0)
-
-
 _NOT_RUN = {
     "Table 2 and Figures 2 to 4: MovieLens 10M, Flixster and its subset": "We lack these data.",
     "Table 2's BMA column, and Figures 1 to 3": "BMA is implemented only for the 2 x 2 example.",
@@ -257,5 +251,5 @@ STUDY = Study(
     ),
     {"data": str, "method": str, "rank": int, "lam": float, "rmse": float},
     {"max_iter": ITERATIONS},
-    _measure, claims, _panels, _keys,
+    _measure, claims, _panels,
 )  # fmt: skip

@@ -178,11 +178,6 @@ def _panels(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
     }
 
 
-def _keys(rows: pd.DataFrame) -> pd.DataFrame:
-    cell = np.where(rows["seed"] < 0, PLAIN, PERTURBED)
-    return rows.assign(cell=cell, replicate=rows["seed"].clip(0))
-
-
 STUDY = Study(
     "clustering",
     (
@@ -192,5 +187,5 @@ STUDY = Study(
     ),
     {"method": str, "seed": int} | dict.fromkeys((*_COUNTS, "finds_design"), float),
     {"bins": BINS, "noise": NOISE},
-    _measure, _claims, _panels, _keys,
+    _measure, _claims, _panels,
 )  # fmt: skip

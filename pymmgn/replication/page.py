@@ -26,7 +26,14 @@ from pymmgn.plots.style import PRINT_DPI
 from pymmgn.replication.claim import VERDICTS, Claim, claims_table, markdown
 from pymmgn.replication.paper import shortcuts, stored, tables
 from pymmgn.replication.paper.claims import CLAIMS
-from pymmgn.replication.paper.experiments import BOTH_SERIES, EXPERIMENTS, METHODS, PLAIN, SIX
+from pymmgn.replication.paper.experiments import (
+    BOTH_SERIES,
+    DISSERTATION,
+    EXPERIMENTS,
+    METHODS,
+    PLAIN,
+    SIX,
+)
 from pymmgn.replication.paper.judge import NO_CAUSE, judge
 from pymmgn.replication.paper.plan import PaperPlan
 from pymmgn.replication.paper.race import Race
@@ -41,8 +48,8 @@ APPENDIX, PICTURES = "replication-claims.md", "figures"
 
 _BESIDE_PAPER = {"figure-7": tables.figure_7, "table-1": tables.table_1}
 _NOT_SPIKY, _SPIKY = [f"figure-{k}" for k in (1, 2, 3, 4)], ["figure-6"]
-# Its design is ours, so its claims are counted apart.
-_OUR_DESIGN = "section-4.5"
+# Their claims are counted apart from those on the paper's own designs.
+_APART = {"section-4.5": "Section 4.5, on our own design", DISSERTATION: "The dissertation"}
 
 
 class _Template(Template):
@@ -61,7 +68,7 @@ class _Fields(dict[str, str]):
             summary=_tallies(self._by_kind()),
             status=self._status(),
             comparison=self._comparison(),
-            race=Race().report(table.read(folder, Race())),
+            race=Race().report(Race().stored(folder)),
             stalls=_stalls(self.results["figure-1"]),
             others_summary=_tallies(others),
             coverage=markdown(
@@ -78,7 +85,7 @@ class _Fields(dict[str, str]):
     def __missing__(self, field: str) -> str:
         name, what, *rest = field.removeprefix("median ").split()
         if what == "verdicts":
-            return _exceptions(name, self.judged[name])
+            return _exceptions(self.results[name].experiment.heading, self.judged[name])
         if what == "table":
             return _BESIDE_PAPER[name](self.results[name])
         above, _, below, *cells = rest
@@ -96,17 +103,17 @@ class _Fields(dict[str, str]):
     def _by_kind(self) -> dict[str, list[Claim]]:
         kinds: dict[str, list[Claim]] = {"Accuracy and data": [], "Speed": []}
         for name, claims in self.judged.items():
-            if name != _OUR_DESIGN:
+            if name not in _APART:
                 for rule, claim in zip(CLAIMS[name], claims, strict=True):
                     kinds["Speed" if rule.about_time else "Accuracy and data"].append(claim)
-        return kinds | {"Section 4.5, on our own design": self.judged[_OUR_DESIGN]}
+        return kinds | {heading: self.judged[name] for name, heading in _APART.items()}
 
     def _status(self) -> str:
         everything = self.results.values()
         claims = [claim for each in self.judged.values() for claim in each]
         statuses = pd.concat([each.rows["status"].astype(str) for each in everything])
         text = (
-            f"The verdicts rest on {len(statuses):,} runs at the paper's matrix sizes, of which "
+            f"The verdicts rest on {len(statuses):,} runs at full size, of which "
             f"{statuses.str.startswith('failed').sum()} failed. Claims with a miss whose cause we "
             f"did not find: {sum(NO_CAUSE in claim.note for claim in claims)}."
         )
@@ -116,7 +123,7 @@ class _Fields(dict[str, str]):
         replicates = f"need {runs:,} more runs, and" if runs else "are complete, but"
         return (
             f"**The runs are not finished, so {sum(claim.provisional for claim in claims)} of "
-            f"these verdicts are provisional.** The paper's 20 replicates {replicates} "
+            f"these verdicts are provisional.** The replicates {replicates} "
             f"{times} times are still to be taken on an idle machine. {text}"
         )
 
@@ -193,8 +200,8 @@ def _tallies(groups: dict[str, list[Claim]]) -> str:
     return markdown(["Claims", *map(str.capitalize, given)], rows)
 
 
-def _exceptions(name: str, claims: Sequence[Claim]) -> str:
-    link = f"({APPENDIX}#{name.replace('.', '')})"
+def _exceptions(heading: str, claims: Sequence[Claim]) -> str:
+    link = f"({APPENDIX}#{heading.lower().replace('.', '').replace(' ', '-')})"
     if not (others := [claim for claim in claims if claim.verdict != "reproduced"]):
         return f"[All its claims]{link} hold."
     lines = (f"- {claim.claim}: *{claim.in_words}*." for claim in others)
@@ -215,7 +222,7 @@ def _untimed(results: Results) -> int:
     """How many of the exact programs' times, one for each cell, are absent or under load."""
     experiment = results.experiment
     programs = [method for method in experiment.shown if method + PLAIN in METHODS]
-    cells = range(len(experiment.cells))
+    cells = [k for k, cell in enumerate(experiment.cells) if cell.timed]
     return sum(
         results.values("loaded", method, cell).all() for method in programs for cell in cells
     )

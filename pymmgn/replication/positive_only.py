@@ -175,24 +175,6 @@ def run(name: str, data: Observations, seed: int) -> pd.DataFrame:
     )
 
 
-def lowest_floor(name: str, data: Observations, seed: int = 0) -> float:
-    """The least `floor` over a grid of penalties, weights and strengths, judged on the answers.
-
-    This cheats on purpose: it asks whether any setting could have given the paper's number.
-    """
-    undirected = DATA[name].undirected
-    seen, hidden = split_positives(data, 0.5, seed, undirected=undirected)
-    tables = (
-        PositiveOnlyCompletion(penalty, weight=weight, lam=lam, undirected=undirected)
-        .fit(seen)
-        .complete()
-        for penalty in NONCONVEX
-        for weight in (WEIGHT, 0.5, 0.75, 0.9)
-        for lam in (1, 2, 4, 8, 16, 32, 64)
-    )
-    return min(measures(t.to_numpy(), seen, hidden, undirected=undirected)["floor"] for t in tables)
-
-
 def stored() -> pd.DataFrame:
     """The stored runs. A network's plain name stands for the hiding of whole edges."""
     return STUDY.stored()
@@ -306,10 +288,6 @@ def _panels(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
     }
 
 
-def _keys(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows.assign(cell=rows["data"], replicate=rows["seed"])
-
-
 # With the seen cells taken as known, the errors are the same, but are divided by all the ones.
 _WHOLE = "Over the whole matrix, which is not the paper's formula,"
 _NOT_RUN = {
@@ -342,5 +320,5 @@ STUDY = Study(
     {"data": str, "method": str, "seed": int}
     | dict.fromkeys((*_READINGS, "floor", "auc"), float),
     {"weight": WEIGHT},
-    _measure, claims, _panels, _keys,
+    _measure, claims, _panels,
 )  # fmt: skip

@@ -44,8 +44,6 @@ class Study(Plan):
         Takes a cell's design, a method and a seed, and gives the measures.
     judge, panels : callable
         From the rows to the claims, and to the figure's tables by title.
-    keys : callable
-        Adds the cell, method and replicate to a table of release 0.1.1, which had none.
     """
 
     name: str
@@ -55,7 +53,6 @@ class Study(Plan):
     measure: Callable[[Any, str, int], dict[str, Any]]
     judge: Callable[[pd.DataFrame], Any]
     panels: Callable[[pd.DataFrame], dict[str, pd.DataFrame]]
-    keys: Callable[[pd.DataFrame], pd.DataFrame]
     quick: bool = False
 
     @property
@@ -90,13 +87,8 @@ class Study(Plan):
             watch = Stopwatch()
             measures = self.measure(cell.design, method, replicate)
         run = {"cell": cell.label, "method": method, "replicate": replicate}
-        return self._heading() | run | measures | watch.read()
-
-    def upgrade(self, rows: pd.DataFrame) -> pd.DataFrame:
-        if "format_version" in rows:
-            return rows
-        heading = {"format_version": table.FORMAT_VERSION, "versions": "pymmgn 0.1.1"}
-        return self.keys(rows).assign(**self._heading(), **heading).reindex(columns=[*self.columns])
+        heading = {"experiment": self.name, "quick": self.quick}
+        return heading | run | {"settings": json.dumps(self.settings)} | measures | watch.read()
 
     def claims(self, rows: pd.DataFrame) -> list[Claim]:
         """While a run is missing, every verdict is provisional."""
@@ -112,9 +104,6 @@ class Study(Plan):
         from pymmgn.plots.tables import draw_tables
 
         return draw_tables(self.panels(self._measures(rows)))
-
-    def _heading(self) -> dict[str, Any]:
-        return {"experiment": self.name, "quick": self.quick, "settings": json.dumps(self.settings)}
 
     def _measures(self, rows: pd.DataFrame) -> pd.DataFrame:
         """In the order of the design, whatever the order of the runs."""

@@ -1,6 +1,5 @@
 """How a claim gets its verdict, and the claims of the other papers."""
 
-import csv
 from collections.abc import Iterable
 from importlib import import_module
 from pathlib import Path
@@ -9,13 +8,10 @@ from typing import Any
 import numpy as np
 
 from pymmgn import checks
-from pymmgn.replication import claim as _claim
 from pymmgn.replication.claim import Claim
-from pymmgn.replication.runner import table
+from pymmgn.replication.runner import table, versions
 
 RESULTS = Path(__file__).parent / "results"
-# Programs written for release 0.2.0 import these two from here.
-VERDICTS, PROVISIONAL = tuple(_claim.VERDICTS), _claim.PROVISIONAL
 NO_CAUSE = "Cause not found."
 # The experiments besides the MMGN paper's. Each is the `STUDY` of a module in this package.
 OTHER_PAPERS = ("binomial", "bounded", "clustering", "positive-only")
@@ -60,11 +56,6 @@ def study(name: str) -> Any:
 
 
 def read_claims(name: str, folder: Path = RESULTS) -> list[Claim]:
-    """The verdicts on one of `OTHER_PAPERS`, from its rows in `folder`.
-
-    If the folder has a `claims-<name>.csv`, as release 0.1.1 wrote, that is read instead.
-    """
-    if not (path := Path(folder) / f"claims-{name}.csv").is_file():
-        return list(study(name).claims(table.read(Path(folder), study(name))))
-    with path.open(encoding="utf-8", newline="") as file:
-        return [Claim(**row) for row in csv.DictReader(file)]
+    """The verdicts on one of `OTHER_PAPERS`, from its rows in `folder`."""
+    plan, folder = study(name), Path(folder)
+    return versions.stored_claims(name, folder) or plan.claims(table.read(folder, plan))

@@ -19,9 +19,3 @@ def test_the_shortcut_to_spikiness_agrees_with_whole_matrices():
 def test_a_smaller_tolerance_takes_mmgn_further():
     stored, loose, tight, *_ = cells(diagnosis.stopping(experiments.get("figure-2", True), "rho=1"))
     assert int(tight[2]) > int(stored[2]) > int(loose[2])
-
-
-def test_a_start_that_saw_the_validation_answers_favours_a_high_rank():
-    table = diagnosis.leak(experiments.get("figure-1", True), "sigma=1.78", ["maxnorm"])
-    seen, unseen = (float(row[2].replace(",", "")) for row in cells(table))
-    assert seen > 0 > unseen

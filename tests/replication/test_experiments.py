@@ -261,3 +261,31 @@ def test_many_gauss_newton_steps_solve_the_majorization():
         many.U @ many.V.T, values[0] * np.outer(left[:, 0], right[0]), atol=1e-7
     )
     np.testing.assert_array_equal(one.U, mmgn(truth.Y, 1, **options).U)
+
+
+def test_the_dissertation_has_its_58_cells_and_times_the_ends_of_each_figure():
+    cells = experiments.get("dissertation-mmgn").cells
+    noise = np.logspace(-2, 1, 13)
+    figures = {  # Side, spiky, link, noise levels, observed fractions
+        "4.1": (500, True, "probit", noise, 0.85),
+        "4.2": (1200, True, "probit", 1, FRACTIONS),
+        "4.3": (1200, True, "logistic", 1, FRACTIONS),
+        "4.4": (1200, False, "probit", noise[4:], 0.85),
+        "4.5": (3000, False, "probit", 1, FRACTIONS),
+        "4.6": (3000, False, "logistic", 1, FRACTIONS),
+    }
+    assert len(cells) == 58
+    for name, (side, spiky, link, sigma, rho) in figures.items():
+        own = [cell for cell in cells if cell.panel == name]
+        designs = [cell.design for cell in own]
+        assert {(d.m, d.n, d.nu == np.inf, d.link) for d in designs} == {(side, side, spiky, link)}
+        np.testing.assert_allclose([d.sigma for d in designs], sigma)
+        np.testing.assert_allclose([d.rho for d in designs], rho)
+        assert {(c.given_rank, c.design.true_rank) for c in own} == {(3, 3)}
+        assert [cell for cell in own if cell.timed] == [own[0], own[-1]]
+
+
+def test_normal_factors_are_not_rescaled():
+    theta = draw(experiments.get("dissertation-mmgn").cells[0].design, 0).theta
+    assert np.linalg.matrix_rank(theta) == 3
+    assert theta.var() == pytest.approx(3, rel=0.15)

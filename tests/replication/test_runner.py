@@ -102,7 +102,6 @@ def test_nothing_is_repeated_or_started_late(unbroken, tmp_path):
     assert run_experiments([PLAN], tmp_path, seconds=0) == 0
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs flock")
 def test_a_second_runner_is_shut_out(tmp_path):
     with table.appending(tmp_path, PLAN), pytest.raises(InputError, match="Another run"):
         run_experiments([PLAN], tmp_path)

@@ -59,15 +59,15 @@ def test_stored_rows_have_todays_design(name):
 
 def test_a_table_of_release_0_1_1_is_labelled_and_never_extended(tmp_path, capsys):
     old = stored.load("figure-7", RELEASED)
-    assert "earlier release's solvers" in tables.verdicts(old)
-    assert "earlier release's solvers" in figures.figure(old).get_suptitle()
+    assert "other solvers or settings" in tables.verdicts(old)
+    assert "other solvers or settings" in figures.figure(old).get_suptitle()
     shutil.copy(RELEASED / "figure-7.csv", tmp_path)
     assert main(["reproduce", "figure-7", "-o", str(tmp_path)]) == 1
     assert "other settings" in capsys.readouterr().err
     assert (tmp_path / "figure-7.csv").read_bytes() == (RELEASED / "figure-7.csv").read_bytes()
 
 
-@pytest.mark.parametrize("name", experiments.EXPERIMENTS)
+@pytest.mark.parametrize("name", experiments.PAPER)
 def test_a_table_of_release_0_2_0_opens_whole_and_resumes(name, tmp_path):
     """The file has a row for each kind of settings that the release stored."""
     written = pd.read_csv(SAMPLES, dtype=str).query("experiment == @name")
@@ -75,7 +75,7 @@ def test_a_table_of_release_0_2_0_opens_whole_and_resumes(name, tmp_path):
     old = stored.load(name, tmp_path)
     assert (len(old.rows), old.outdated) == (len(written), 0)
     assert list(old.rows["cpu_seconds"]) == [float(text) for text in written["cpu_seconds"]]
-    assert "earlier release" not in tables.verdicts(old)
+    assert "other solvers" not in tables.verdicts(old)
     plan = PaperPlan(old.experiment)
     assert run_experiments([plan], tmp_path, seconds=0) == 0  # It would refuse other settings.
     if name == "figure-7":
@@ -106,7 +106,12 @@ def test_the_stored_runs_decide_every_claim():
 
 def test_the_race_ends_in_the_order_that_the_report_gives_in_words():
     rows = table.read(RESULTS, race.Race())
-    assert len(rows) == 2 * 7 * 3
-    for _, own in race.arrivals(rows).groupby("cell"):
+    assert len(rows) == 3 * 7 * 3
+    for cell, own in race.arrivals(rows).groupby("cell"):
         order = own.groupby("method")["arrival"].median().sort_values().index
-        assert list(order[:4]) == ["manopt", "mmgn", "lbfgs", "mmgn-defaults"]
+        after = (
+            ["mmgn-defaults", "lbfgs", "mmgn"]
+            if cell == "sparse"
+            else ["mmgn", "lbfgs", "mmgn-defaults"]
+        )
+        assert list(order[:4]) == ["manopt", *after]

@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 from pymmgn.replication import page
-from pymmgn.replication.paper import experiments, figures, tables
+from pymmgn.replication.paper import experiments, figures, shortcuts, tables
 from pymmgn.replication.paper.judge import judge, judge_rule
 from pymmgn.replication.paper.plan import COLUMNS, PaperPlan
 from pymmgn.replication.paper.results import Results
-from pymmgn.replication.paper.rules import Best, Cause, Only, Ratio, Trend, Value
+from pymmgn.replication.paper.rules import Best, Cause, Level, Only, Ratio, Trend, Value
 from pymmgn.replication.runner import table
 
 ERROR, SECONDS = ["relative_error"], ["seconds"]
@@ -20,7 +20,7 @@ ERROR, SECONDS = ["relative_error"], ["seconds"]
 def made_up(name, errors, replicates=20, **columns):
     """`errors[method]` lists that method's relative error in the first cells."""
     experiment = experiments.get(name)
-    usual = {"status": "ok", "machine": "A", "other_load": 0.0, "settings": "{}"}
+    usual = {"status": "ok", "machine": "A", "other_load": 0.0}
     rows = [
         usual
         | {"cell": cell.label, "method": method, "replicate": k, "seed": k}
@@ -293,3 +293,69 @@ def test_the_figure_has_medians_and_quartiles_side_by_side_and_counts_in_its_cap
     legend = figure.legends[0]
     assert [text.get_text() for text in legend.texts[:3]] == ["MMGN at 1e-6", "MMGN at 1e-4", "GD"]
     assert "in each cell: 0 to 5" in legend.get_title().get_text()
+
+
+def test_a_stopped_run_is_neither_a_result_nor_a_failure_nor_a_finished_time():
+    results = made_up("table-1", {"mmgn-plain": [10], "gd-plain": [300]}, replicates=1)
+    stopped = results.rows["method"] == "gd-plain"
+    results.rows.loc[stopped, ["status", "relative_error", "hellinger"]] = "stopped", np.nan, np.nan
+    assert list(results.values("stopped", "gd", 0)) == [1]
+    assert list(results.values("stopped", "mmgn", 0)) == [0]
+    assert results.values("relative_error", "gd-plain", 0).empty
+    assert "| over 300 |" in tables.table_1(results)
+    assert "| 10 |" in tables.table_1(results)
+    assert "An arrow marks a lower bound" in figures.caption(results)
+
+
+def test_a_stopped_run_is_the_slowest_point_of_a_trend():
+    results = made_up("figure-4", {"gd-plain": [5, 400, 350, 9]}, replicates=1)
+    rule = Trend("", SECONDS, ["gd"], -1)
+    assert judge_rule(rule, results).verdict == "not reproduced"
+    rows = results.rows.assign(status=["stopped", "ok", "ok", "ok"])
+    assert judge_rule(rule, Results(results.experiment, rows)).verdict == "reproduced"
+
+
+def test_a_stopped_run_does_not_check_a_cheaper_route():
+    results = made_up("figure-4", {"gd": [1, 1], "gd-plain": [1.5, 7]}, replicates=1, rank=3)
+    results.rows.loc[3, "status"] = "stopped"
+    results.rows["experiment"] = "figure-4"
+    assert "| GD | 1 | 1 | 3.3e-01 |" in shortcuts.routes([results])
+
+
+@pytest.mark.parametrize(
+    ("errors", "limits", "expected"),
+    [
+        ([0.45, 0.6], (0.4, 0.625), "reproduced"),
+        ([0.45, 0.7], (0.4, 0.625), "partly"),
+        ([0.3, 0.2], (0.4, None), "not reproduced"),
+        ([0.5, 90], (0.4, None), "reproduced"),
+        ([0.5], (0.4, None), "not run"),
+    ],
+)
+def test_levels(errors, limits, expected):
+    rule = Level("", "relative_error", ["gd"], limits, [0, 1])
+    assert judge_rule(rule, made_up("figure-4", {"gd": errors})).verdict == expected
+
+
+def test_a_trend_keeps_to_its_cells_and_each_cell_has_its_own_replicates():
+    errors = {"mmgn": [*range(13), *range(9, 0, -1)]}
+    rule = Trend("", ERROR, ["mmgn"], -1, range(13, 22))
+    claim = judge_rule(rule, made_up("dissertation-mmgn", errors, replicates=10))
+    assert (claim.verdict, claim.provisional) == ("reproduced", False)
+    assert judge_rule(rule, made_up("dissertation-mmgn", errors, replicates=9)).provisional
+
+
+@pytest.mark.parametrize(("seconds", "expected"), [(4, "undecided"), (6, "reproduced")])
+def test_only_a_miss_can_be_undecided(seconds, expected):
+    results = made_up("table-1", {"mmgn-plain": [1], "gd-plain": [seconds]}, replicates=1)
+    rule = Ratio("", SECONDS, ["gd"], ["mmgn"], (5, None), undecided="One split.")
+    claim = judge_rule(rule, results)
+    assert (claim.verdict, "One split." in claim.note) == (expected, seconds < 5)
+
+
+def test_a_likelihood_below_the_axis_gets_an_arrow():
+    results = made_up("figure-5", {"gd": [1] * 12}, log_likelihood=-100.0)
+    results.rows.loc[
+        results.rows["cell"].isin(["given_rank=11", "given_rank=12"]), "log_likelihood"
+    ] = -1e4
+    assert [round(mark.xy[0]) for mark in figures.figure(results).axes[1].texts] == [10, 11]

@@ -64,10 +64,19 @@ _OVERFLOWS = Cause(
     FOUR,
     range(5, 12),
 )
+_EVERY_CELL = Cause(
+    "this ratio is our programs' doing: a step of the authors' MaxNorm evaluates every cell, and "
+    "ours only the 30% that are observed",
+    MAX,
+    range(7),
+)
+_SPARE = Cause(
+    "where the two cross depends on our guess that MaxNorm had no spare column", MAX, range(5, 7)
+)
 _CHANGED = "This test was changed once results were known."
 _ONE_SPLIT = (
-    "The times are of one split, and the miss is no larger than the noise between splits. The "
-    "paper may also have run MMGN's other inner solver. Called undecided once results were known."
+    "The miss is small, and each time is of one split. We also timed MMGN's default inner solver, "
+    "where the authors advise another for data this sparse. Decided once results were known."
 )
 _NO_UPPER_LIMIT = "No upper limit is tested."
 _SCRIPT = "The paper has one draw, and the authors' script for it runs MMGN at 1e-5."
@@ -76,7 +85,7 @@ _NEAR_THE_PAPERS = (18.6, 20.5)
 # Table 1's methods that can be run in two ways (see `ratings.other_reading`), and why they miss.
 _OTHER_READINGS = {
     "lbfgs": "the authors' refit cannot move, and so fits only 76% of the ratings",
-    "maxnorm": "its accuracy depends on its step, and the paper does not say how that was chosen",
+    "maxnorm": "its accuracy depends on its step, and the main text does not say how that was set",
 }
 
 
@@ -150,7 +159,7 @@ CLAIMS: dict[str, tuple[Rule, ...]] = {
         Trend("Every method gets faster as the noise grows", TIME, SIX, -1, causes=[_STALL]),
         Ratio("MMGN is the fastest", TIME, FIVE, MMGN, ABOVE, causes=[_STALL]),
         Ratio("MaxNorm takes over 20 times as long as any other, at most noise levels",
-              TIME, MAX, FOUR + TRACE, (20, None), TYPICALLY),
+              TIME, MAX, FOUR + TRACE, (20, None), TYPICALLY, causes=[_EVERY_CELL]),
     ),
     "figure-2": (
         Trend("Relative error and Hellinger distance fall as more is observed", BOTH, SIX, -1),
@@ -204,7 +213,7 @@ CLAIMS: dict[str, tuple[Rule, ...]] = {
         Ratio("At nu = 10, TraceNorm and MaxNorm mostly have the highest errors",
               BOTH, NORMS, FOUR, ABOVE, TYPICALLY, _LOW),
         Ratio("At nu = 10, MaxNorm has a lower relative error than TraceNorm below 80% observed",
-              ERROR, TRACE, MAX, ABOVE, cells=slice(0, 6)),
+              ERROR, TRACE, MAX, ABOVE, cells=slice(0, 6), causes=[_SPARE]),
         Ratio("At nu = 10, MaxNorm has a higher relative error than TraceNorm from 80% observed",
               ERROR, MAX, TRACE, ABOVE, cells=slice(6, 9)),
         Ratio("At nu = 10, MaxNorm has a lower Hellinger distance than TraceNorm",

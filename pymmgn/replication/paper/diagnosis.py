@@ -1,15 +1,11 @@
 """Small experiments that look for the cause where a claim fails. They store nothing."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 
-from pymmgn.core.rank import validation_score
-from pymmgn.core.start import svd_start
 from pymmgn.metrics import hellinger_distance, relative_error
 from pymmgn.replication.claim import markdown
 from pymmgn.replication.paper.experiments import REPLICATES, Experiment
@@ -24,7 +20,6 @@ UNCONSTRAINED: Trials = (
     ("mmgn", {"tol": 1e-8, "max_iter": 1000}),
     ("lbfgs", {}),
 )
-NORMS: Trials = (("tracenorm", {}), ("maxnorm", {}), ("maxnorm", {"tol": 1e-4}))
 _SIDE = 1000
 
 
@@ -61,29 +56,6 @@ def errors_by_cell(experiment: Experiment, cells: Sequence[str], trials: Trials,
         for (method, changes), medians in zip(trials, np.median(errors, axis=2), strict=True)
     )
     return markdown(["Method", "Settings", *cells], rows)
-
-
-def leak(experiment: Experiment, cell: str, methods: Sequence[str]) -> str:
-    """Validation at the true and the highest rank, with and without its answers in the start.
-
-    It uses the cell's first draw. Every fit is to the training answers. The authors start
-    MaxNorm from the training answers alone, and the other methods from all of them.
-    """
-    stored, theta, true_rank = _draw(experiment, cell)
-    (train, held), highest = stored.split(), max(stored.ranks)
-    clean = replace(stored, start=svd_start(train, highest + 1))
-    score, rows = validation_score("likelihood", stored.link), []
-    for method in methods:
-        for name, instance in (("all answers", stored), ("training answers", clean)):
-            solve = partial(fit_rank, method, experiment.settings(method), instance, train)
-            low, high = solve(true_rank), solve(highest)
-            rows.append([
-                experiment.label(method), name, f"{score(held, high) - score(held, low):+,.0f}",
-                *(f"{relative_error(fit.U @ fit.V.T, theta):.2f}" for fit in (low, high)),
-            ])  # fmt: skip
-    gain = f"Validation log-likelihood, rank {highest} minus rank {true_rank}"
-    errors = f"Relative error at rank {true_rank}", f"At rank {highest}"
-    return markdown(["Method", "The start is the SVD of", gain, *errors], rows)
 
 
 def spikiness_under_caps(caps: Mapping[float, float], studies: int = 200) -> str:

@@ -1,8 +1,8 @@
 """The experiments as data: a grid of cells, the methods run in each, and their settings.
 
-The paper states no settings. The rivals have their programs' defaults, and on spiky matrices those
-of Figure 7's script, the only one that is published. MMGN runs twice: at its default tolerance, and
-at a tight one that its authors use elsewhere.
+The paper's main text states no settings. The rivals have their programs' defaults, and on spiky
+matrices those of Figure 7's script, the only one that is published. MMGN runs twice: at its default
+tolerance, and at a tight one that its authors use elsewhere.
 """
 
 import math

@@ -76,8 +76,8 @@ def figure(results: Results) -> Figure:
         else:
             page = _grid(results)
         title = f"{experiment.heading}. {experiment.title}"
-        earlier = "\nRows of an earlier release's solvers" if results.outdated else ""
-        page.suptitle(title + earlier, wrap=True)
+        other = "\nRows of other solvers or settings" if results.outdated else ""
+        page.suptitle(title + other, wrap=True)
         marks = {experiment.label(method): _marks(results, method) for method in experiment.shown}
         if experiment.protocol == "ratings" and not experiment.quick:
             marks |= _BESIDE_TABLE_1

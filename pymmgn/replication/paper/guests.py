@@ -8,7 +8,7 @@ import hashlib
 import inspect
 import runpy
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
@@ -17,9 +17,8 @@ from typing import Any
 import joblib
 import numpy as np
 
-from pymmgn.core.candidates import Candidate, in_turn, leader
+from pymmgn.core.candidates import Candidate, Validation, leader, search
 from pymmgn.errors import InputError, PymmgnError
-from pymmgn.metrics import sign_accuracy
 from pymmgn.observations import Observations
 from pymmgn.rcompat.verification import bridge
 from pymmgn.replication.paper.instances import Instance, dense
@@ -101,15 +100,14 @@ def choose_rank(
     function: Function, instance: Instance, criterion: str, patience: int | None
 ) -> tuple[int, list[float]]:
     """Section 4.1's validation: the first rank with the highest score, and all the scores."""
-    train, held = instance.split()
+    split = Validation(*instance.split(), instance.link, criterion)
 
-    def attempt(rank: int) -> Candidate:
-        t = scores(function, instance, train, rank)[held.rows, held.columns]
-        if criterion == "accuracy":
-            return Candidate(rank, None, sign_accuracy(held.values, t), True)
-        return Candidate(rank, None, -float(instance.link.loss(t, held.values).sum()), True)
+    def follow(rank: int) -> Iterator[Candidate]:
+        estimate = scores(function, instance, split.train, rank)
+        score = split.score_cells(estimate[split.held.rows, split.held.columns])
+        yield Candidate(rank, None, score, True)
 
-    tried = in_turn(instance.ranks, attempt, patience)
+    tried = search(instance.ranks, follow, patience)
     return tried[leader(tried)].rank, [each.score for each in tried]
 
 

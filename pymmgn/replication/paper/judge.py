@@ -27,7 +27,7 @@ def judge_rule(rule: Rule, results: Results) -> Claim:
 
 
 def _each_series(results: Results) -> dict[str, Results]:
-    """By MMGN's tolerance. Table 1, and a table of release 0.1.1, have only the first."""
+    """By MMGN's tolerance. Some tables have only the first series."""
     first, second = BOTH_SERIES
     series = {results.experiment.tolerance(first): results}
     if results.rows["method"].str.startswith(second).any():
@@ -45,7 +45,7 @@ def _judge(rule: Rule, series: dict[str, Results]) -> Claim:
     if outcome != "not run" and any(_provisional(rule, series[t], parts[t]) for t in series):
         notes.append(PROVISIONAL)
     if results.outdated:
-        notes.append("These rows are of an earlier release's solvers, not the authors' programs.")
+        notes.append("These rows are of other solvers or settings than the report's.")
     if lacking := max(sum(not part.runs for part in each) for each in parts.values()):
         what = "times that decide" if rule.about_time else "runs for"
         notes.append(f"No {what} {lacking} of {len(every) // len(parts)} comparisons.")

@@ -13,12 +13,12 @@ from pymmgn.replication.paper.guests import Guest
 from pymmgn.replication.paper.judge import judge
 from pymmgn.replication.paper.results import Results, is_guest, of_guests, timed
 from pymmgn.replication.paper.runs import Run, execute
-from pymmgn.replication.runner import table
+from pymmgn.replication.runner import table, versions
 from pymmgn.replication.runner.plan import Plan
 from pymmgn.replication.verdicts import RESULTS
 
-COLUMNS: dict[str, Any] = {
-    "format_version": int, "experiment": str, "quick": bool, "cell": str, "method": str,
+COLUMNS: dict[str, Any] = versions.STAMP_COLUMN | {
+    "experiment": str, "quick": bool, "cell": str, "method": str,
     "replicate": int, "seed": int, "m": int, "n": int, "true_rank": float, "rho": float,
     "link": str, "sigma": float, "nu": float, "given_rank": float, "settings": str,
     "status": str, "rank": float, "iterations": float, "stop_reason": str, "spikiness": float,

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from pymmgn.baselines import trace_norm
-from pymmgn.baselines.common import make_problem
-from pymmgn.baselines.max_norm import Schedule, cut, descend, schedules
+from pymmgn.baselines.common import cut, make_problem
+from pymmgn.baselines.max_norm import Schedule, descend, schedules
 from pymmgn.baselines.trace_norm_factored import solve_factored
 from pymmgn.core.result import FitResult
 from pymmgn.core.start import Factors, svd_start
@@ -110,8 +110,8 @@ def _exact_trace_norm(settings: dict[str, Any], instance: Instance) -> Tuned:
 def _max_norm(settings: dict[str, Any], instance: Instance) -> Tuned:
     """The paper's grid of ranks and bounds, at the longest step; then the step, at the best pair.
 
-    The paper does not say how the step was chosen without a true matrix. Each run and its start
-    are as in the authors' program, and the "plain" search tries all its steps at every pair.
+    The main text does not say how the step was chosen without a true matrix. Each run and its
+    start are as in the authors' program, and the "plain" search tries all its steps at every pair.
     """
     train, held = instance.split()
     grid, stop = schedules(train.shape, settings["steps"]), (settings["tol"], settings["max_iter"])

@@ -10,6 +10,7 @@ import pandas as pd
 from pymmgn.replication.paper.experiments import METHODS, PLAIN, UNTIMED, Experiment
 from pymmgn.replication.paper.runs import STOPPED, Run
 from pymmgn.replication.paper.stopwatch import CLEAR
+from pymmgn.replication.runner.versions import CARRIED
 
 # A run that failed is not dropped: it counts as the worst possible.
 _WORST = {"relative_error": np.inf, "hellinger": np.inf, "log_likelihood": -np.inf, "accuracy": 0.0}
@@ -47,7 +48,7 @@ class Results:
 
     @cached_property
     def outdated(self) -> int:
-        """How many rows have other settings than this version's, as release 0.1.1's do."""
+        """How many rows have other settings than the experiment's."""
         cells = {cell.label: cell for cell in self.experiment.cells}
         counts = (
             self.rows[~of_guests(self.rows)]
@@ -109,7 +110,7 @@ def alike(metric: str, series: list[pd.Series]) -> list[pd.Series]:
 
 
 def is_guest(settings: str) -> bool:
-    return "code" in json.loads(settings)
+    return '"code":' in str(settings)
 
 
 def of_guests(rows: pd.DataFrame) -> pd.Series:
@@ -119,9 +120,8 @@ def of_guests(rows: pd.DataFrame) -> pd.Series:
 
 def exact(rows: pd.DataFrame) -> pd.Series:
     """Which runs did all the work of the authors' program, and so have a time worth comparing."""
-    # Tables of release 0.2.0 mark the rows that an earlier solver made.
-    earlier = rows["settings"].astype(str).str.contains('"carried"', na=False)
-    return ~(rows["method"].isin(UNTIMED) | shortened(rows) | earlier | of_guests(rows))
+    carried = rows["settings"].astype(str).str.contains(f'"{CARRIED}"', na=False)
+    return ~(rows["method"].isin(UNTIMED) | shortened(rows) | carried | of_guests(rows))
 
 
 def timed(rows: pd.DataFrame) -> pd.Series:

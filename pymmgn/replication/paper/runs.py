@@ -29,6 +29,7 @@ from pymmgn.replication.paper.instances import Instance, draw
 from pymmgn.replication.paper.measures import measure
 from pymmgn.replication.paper.solvers import choose_rank, fit_rank, gives_probabilities
 from pymmgn.replication.paper.stopwatch import Stopwatch
+from pymmgn.replication.runner.versions import CARRIED
 
 #: The status of a run that reached its time limit.
 STOPPED = "stopped"
@@ -36,8 +37,7 @@ STOPPED = "stopped"
 # Fits to MovieLens take many more iterations, but MaxNorm tries far fewer steps.
 _RATINGS_COST = {"tracenorm": 7.0, "maxnorm": 0.2, "manopt": 4.5}
 # These settings change what a run costs, not what it estimates, so a table may mix their values.
-# The last is found only in tables of release 0.2.0.
-_SHORTCUTS = ("search", "precision", "patience", "carried")
+_SHORTCUTS = ("search", "precision", "patience", CARRIED)
 _FEWEST = 5
 # Two timings of one run differ by less than this factor.
 _TIMING_NOISE = 1.15

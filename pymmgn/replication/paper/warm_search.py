@@ -17,8 +17,7 @@ from scipy.optimize import brentq
 from pymmgn.baselines.common import OVERFLOW
 from pymmgn.baselines.trace_norm import AUTHORS_TOL, factors_of, flat_cells, project, solve
 from pymmgn.baselines.trace_norm_splitting import State, minimise_by_splitting
-from pymmgn.core.candidates import Candidate, RankChoice, choice_of
-from pymmgn.core.rank import validation_score
+from pymmgn.core.candidates import Candidate, RankChoice, Validation, choice_of
 from pymmgn.core.result import FitResult
 from pymmgn.core.start import Factors
 from pymmgn.errors import NumericalError
@@ -114,14 +113,13 @@ def choose_rank(
     settings: dict[str, Any], instance: Instance, patience: int | None = None
 ) -> RankChoice:
     """As `baselines.select_rank` with the authors' program."""
-    train, held = instance.split()
-    balls = _balls(settings, instance, train)
-    rough, likelihood = settings["candidate_tol"], validation_score("likelihood", instance.link)
+    split = Validation(*instance.split(), instance.link)
+    balls, rough = _balls(settings, instance, split.train), settings["candidate_tol"]
     tried: dict[int, _Solved] = {}
     scores: dict[int, float] = {}
 
     def keep(solved: _Solved) -> None:
-        tried[solved.rank], scores[solved.rank] = solved, likelihood(held, solved.fit)
+        tried[solved.rank], scores[solved.rank] = solved, split.score(solved.fit.U, solved.fit.V)
 
     def within(margin: float) -> list[int]:
         return [rank for rank, score in scores.items() if score >= max(scores.values()) - margin]

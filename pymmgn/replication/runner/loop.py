@@ -101,7 +101,7 @@ def _earlier_rows(folder: Path, plan: Plan) -> pd.DataFrame:
         if cell not in cells or not plan.matches(cells[cell], method, settings):
             raise InputError(
                 f"{table.path_of(folder, plan)} holds runs of {method} at {cell} with other "
-                "settings than this version's. Move it away."
+                "settings than the experiment's. Move it away."
             )
     return rows
 

@@ -89,10 +89,6 @@ class Plan(ABC):
         """The data file that the cell needs, if it is absent."""
         return None
 
-    def upgrade(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """Give today's columns to a table that an earlier release wrote."""
-        return rows
-
 
 class Job(NamedTuple):
     """One run, as it is sent to a worker."""

@@ -1,30 +1,29 @@
 """The results table: a CSV file with one line per run, which only ever grows.
 
-Version 1 has the `COMMON` columns and the plan's own. Readers go by the header, so a later version
-may add columns; `Plan.upgrade` then fills them in for the earlier tables.
+It has the `COMMON` columns and the plan's own. Readers go by the header.
 """
 
 import csv
 import io
 import os
 import platform
-import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import IO, Any
 
 import pandas as pd
+from filelock import FileLock, Timeout
 
 from pymmgn import __version__
 from pymmgn.errors import InputError
+from pymmgn.replication.runner import versions
 from pymmgn.replication.runner.plan import Plan
 
-FORMAT_VERSION = 1
-COMMON: dict[str, Any] = {
-    "format_version": int, "experiment": str, "quick": bool, "cell": str, "method": str,
+COMMON: dict[str, Any] = versions.STAMP_COLUMN | {
+    "experiment": str, "quick": bool, "cell": str, "method": str,
     "replicate": int, "settings": str, "wall_seconds": float, "cpu_seconds": float,
     "other_load": float, "versions": str, "machine": str,
 }  # fmt: skip
@@ -44,11 +43,11 @@ def read(folder: Path, plan: Plan) -> pd.DataFrame:
         floats = {name: float for name, kind in columns.items() if kind is float}
         types = columns | dict.fromkeys(floats, object)
         source = io.BytesIO(content or _line(columns))
-        versions = pd.read_csv(source, dtype=str).get("format_version", [])
-        if (newest := max(map(int, versions), default=0)) > FORMAT_VERSION:
-            raise InputError(f"{path} has format version {newest}, from a newer pymmgn. Upgrade.")
+        versions.check(path, pd.read_csv(source, dtype=str))
         source.seek(0)
-        rows = plan.upgrade(pd.read_csv(source, dtype=types))[list(columns)].astype(floats)
+        rows, settings = pd.read_csv(source, dtype=types), getattr(plan, "settings", None)
+        rows = versions.upgraded(rows, plan.name, list(columns), settings)
+        rows = rows[list(columns)].astype(floats)
     except InputError:
         raise
     except (KeyError, ValueError) as error:
@@ -64,30 +63,22 @@ def read(folder: Path, plan: Plan) -> pd.DataFrame:
 def appending(folder: Path, plan: Plan) -> Iterator[IO[bytes]]:
     """Open the table for `append`, shutting out any other runner."""
     path, header = path_of(folder, plan), _line(plan.columns)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        file = path.open("a+b")
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
-    with file:
-        if sys.platform != "win32":
-            import fcntl
-
-            try:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(f"Another run is writing {path}. Wait, or stop it.") from None
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(FileLock(path.with_name(f".{path.name}.lock"), timeout=0))
+            file = stack.enter_context(path.open("a+b"))
+        except Timeout:
+            raise InputError(f"Another run is writing {path}. Wait, or stop it.") from None
+        except OSError as error:
+            raise InputError(f"Cannot write {path}: {error.strerror}.") from None
         read(folder, plan)  # Never cut or extend a file that is not ours.
         file.seek(0)
         content = file.read()
         if b"\n" not in content and not header.startswith(content):
             raise InputError(f"{path} is not a results table. Move it away.")
-        present = content.partition(b"\n")[0].decode(errors="replace").strip().split(",")
-        if b"\n" in content and not set(plan.columns) <= set(present):
-            raise InputError(
-                f"{path} is from an earlier release, and lacks columns for new rows. "
-                "--status reads it; to run, choose another folder."
-            )
+        if b"\n" in content:
+            first_line = content.partition(b"\n")[0].decode(errors="replace")
+            versions.check_extendable(path, first_line.strip().split(","))
         if not file.truncate(len(_whole_lines(content))):
             _write(file, header)
         yield file
@@ -97,7 +88,7 @@ def append(file: IO[bytes], row: dict[str, Any]) -> None:
     """Add the row; it is on disk when this returns."""
     file.seek(0)
     header = file.readline().decode().strip().split(",")
-    stamped = row | {"format_version": FORMAT_VERSION}
+    stamped = row | versions.STAMP
     _write(
         file,
         _line(
