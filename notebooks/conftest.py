@@ -1,6 +1,5 @@
-"""Skips a notebook that lacks what its metadata asks for: `pymmgn.needs` or `pymmgn.needs_r`."""
+"""Skips a notebook or cell that lacks what its metadata names: `pymmgn.needs` or `.needs_r`."""
 
-import json
 import os
 from pathlib import Path
 
@@ -23,8 +22,8 @@ def reason_to_skip(wishes):
 
 
 def pytest_collection_modifyitems(items):
-    for path in {item.path for item in items if item.path.suffix == ".ipynb"}:
-        if reason := reason_to_skip(json.loads(path.read_bytes())["metadata"].get("pymmgn", {})):
-            for item in items:
-                if item.path == path:
+    for item in items:
+        if item.path.suffix == ".ipynb":
+            for part in (item.parent.nb, item.cell):
+                if reason := reason_to_skip(part.metadata.get("pymmgn", {})):
                     item.add_marker(pytest.mark.skip(reason=reason))

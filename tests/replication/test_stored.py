@@ -115,3 +115,8 @@ def test_the_race_ends_in_the_order_that_the_report_gives_in_words():
             else ["mmgn", "lbfgs", "mmgn-defaults"]
         )
         assert list(order[:4]) == ["manopt", *after]
+
+
+def test_a_later_replicate_has_its_own_matrix_and_its_own_split():
+    loaded = stored.load("figure-5")
+    assert "agrees" in stored.recheck(loaded, "given_rank=5", "mmgn-defaults", replicate=7)

@@ -12,6 +12,7 @@ import pymmgn
 from benchmarks import fields, item_tables
 from benchmarks.item_tables import RASCH, Design, measured, simulated, tables
 from pymmgn.methods.trait import graded
+from pymmgn.methods.trait.dimensions import linked_groups
 from pymmgn.methods.trait.posteriors import Answers
 
 
@@ -172,3 +173,10 @@ def test_the_weights_follow_their_answers_into_rows():
     answers = Answers.of(table, np.array([2.0, 5, 2, 6, 5]))
     assert answers.sizes.tolist() == [2, 0, 5]
     assert answers.powers.tolist() == [1, 1, 3, 1, 1]
+
+
+def test_groups_are_numbered_by_size_in_whatever_order_they_come():
+    table = sp.csc_array(sp.block_diag([np.ones((rows, 2)) for rows in (2, 4, 3)]))
+    rows, columns = linked_groups(table)
+    assert rows.tolist() == [2] * 2 + [0] * 4 + [1] * 3
+    assert columns.tolist() == [2, 2, 0, 0, 1, 1]

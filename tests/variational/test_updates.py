@@ -131,3 +131,15 @@ def test_a_warm_start_keeps_the_coupling(monkeypatch):
     model = OneBitCompletion(warm_start=True, use_neighbours=False)
     first, second = (model.fit(table).absorbed_variance_ for _ in range(2))
     assert 0 < first == pytest.approx(second, rel=0.05)
+
+
+def test_a_replaced_row_is_estimated_as_a_newcomer_is_however_its_answers_are_batched():
+    rng = np.random.default_rng(0)
+    table = rng.normal(size=(200, 1)) * rng.normal(0, 2, 20) + rng.logistic(size=(200, 20)) > 0
+    model = OneBitCompletion(use_neighbours=False).fit(table)
+    answers = ~table[0, :12]
+    for first in range(0, 12, 3):
+        batch = range(first, first + 3)
+        model.fold_in([(0, j) for j in batch], answers[batch], replace=first == 0)
+    model.fold_in([(200, j) for j in range(12)], answers)
+    np.testing.assert_allclose(model.row_means_[0], model.row_means_[200], atol=1e-3)

@@ -76,7 +76,7 @@ class PaperPlan(Plan):
         shown = list(self.guests or rows.loc[of_guests(rows), "method"].unique())
         if not shown:
             return Results(self.experiment, rows)
-        rows = rows[~of_guests(rows) | rows["method"].isin(shown)]
+        rows = rows[~of_guests(rows) | rows["method"].isin(shown)].sort_values(table.KEY)
         rows = pd.concat([rows, table.read(RESULTS, self)]).drop_duplicates(table.KEY)
         experiment = replace(self.experiment, shown=(*self.experiment.shown, *shown))
         return Results(experiment, rows.reset_index(drop=True))
