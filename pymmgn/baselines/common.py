@@ -31,6 +31,7 @@ from pymmgn.observations import Observations
 
 TINY = np.finfo(np.float64).tiny
 OVERFLOW = "The scores overflowed. Use a larger sigma or a smaller start."
+# Up to this side, a dense SVD is quicker than an iterative one.
 _SMALL_SIDE = 100
 _CELLS_PER_BLOCK = 1 << 16
 _DEADLINE = ContextVar("deadline", default=math.inf)

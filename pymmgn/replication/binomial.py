@@ -13,8 +13,9 @@ import scipy.sparse as sp
 from pymmgn.methods.binomial.admm import Problem, Settings, Solution, admm
 from pymmgn.methods.binomial.constraints import Rows, shape_rows
 from pymmgn.methods.binomial.regression import logistic_problem
+from pymmgn.replication.claim import Claim
 from pymmgn.replication.study import Cell, Study
-from pymmgn.replication.verdicts import NO_CAUSE, Claim, judged, not_run
+from pymmgn.replication.verdicts import NO_CAUSE, judged, not_run
 
 # Table 3.1's responses and starting point are not described, so only the size can agree.
 LOGISTIC_FACTOR = 2.0

@@ -16,9 +16,10 @@ from pymmgn.io.reader import read
 from pymmgn.kernels.low_rank import LowRank
 from pymmgn.methods.bounded.admm import BoundedADMM
 from pymmgn.observations import Observations
+from pymmgn.replication.claim import Claim
 from pymmgn.replication.coordinate_descent import rank_one_descent, unbounded_factorization
 from pymmgn.replication.study import Cell, Study
-from pymmgn.replication.verdicts import NO_CAUSE, Claim, judged, listed, not_run
+from pymmgn.replication.verdicts import NO_CAUSE, judged, listed, not_run
 
 DATA = {
     "MovieLens": ("ml-latest-small-2016/ratings.csv", (0.5, 5.0)),

@@ -11,8 +11,9 @@ from scipy.spatial.distance import squareform
 from pymmgn.estimators.histogram_clustering import HistogramClustering
 from pymmgn.io.datasets import WINES, load_wines
 from pymmgn.methods.clustering import METRICS, neighbour_weights
+from pymmgn.replication.claim import Claim
 from pymmgn.replication.study import Cell, Study
-from pymmgn.replication.verdicts import Claim, judged, not_run
+from pymmgn.replication.verdicts import judged, not_run
 
 # The dissertation shows one random draw of each experiment. We ask the same of most draws.
 DRAWS = 20

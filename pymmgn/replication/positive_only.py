@@ -18,9 +18,10 @@ from pymmgn.io.infer.sources import as_observations
 from pymmgn.io.reader import read
 from pymmgn.methods.positive_only.holdout import split_positives
 from pymmgn.observations import Observations
+from pymmgn.replication.claim import Claim
 from pymmgn.replication.link_scores import common_neighbours, katz, measures
 from pymmgn.replication.study import Cell, Study
-from pymmgn.replication.verdicts import NO_CAUSE, Claim, judged, listed, not_run
+from pymmgn.replication.verdicts import NO_CAUSE, judged, listed, not_run
 
 NONCONVEX = ("truncated", "log-sum", "capped")
 PEERS = ("common neighbours", "Katz", "BiasMC")

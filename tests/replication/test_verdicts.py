@@ -359,3 +359,8 @@ def test_a_likelihood_below_the_axis_gets_an_arrow():
         results.rows["cell"].isin(["given_rank=11", "given_rank=12"]), "log_likelihood"
     ] = -1e4
     assert [round(mark.xy[0]) for mark in figures.figure(results).axes[1].texts] == [10, 11]
+
+
+def test_a_cell_that_is_not_timed_shows_no_time():
+    results = made_up("dissertation-mmgn", {"mmgn": [1, 2]}, replicates=1)
+    assert [list(results.values("seconds", "mmgn", cell)) for cell in (0, 1)] == [[1], []]

@@ -9,8 +9,8 @@ from pymmgn.kernels import factor_kernels as kernels
 from pymmgn.kernels import threads
 from pymmgn.kernels.simd import aligned_zeros
 
-# Working over the gaps pays from this many entries, and loses digits past this condition number.
-_LEAST_ENTRIES = 50_000
+# Working over the gaps needs sides of this length, and loses digits past this condition number.
+_SHORTEST_SIDE = 100
 _MAX_CONDITION = 100
 
 
@@ -51,7 +51,7 @@ def sides_of(cells: sp.csc_array) -> Sides:
 def gap_sides_of(cells: sp.csc_array) -> Sides | None:
     """The sides of the unobserved cells, if every row and column is more than half observed."""
     (m, n), counts = cells.shape, np.diff(cells.indptr)
-    if cells.nnz < _LEAST_ENTRIES or min(m, n) < 100 or 2 * counts.min() <= m:
+    if min(m, n) < _SHORTEST_SIDE or 2 * counts.min() <= m:
         return None
     if 2 * np.bincount(cells.indices, minlength=m).min() <= n:
         return None

@@ -22,6 +22,7 @@ from pymmgn.kernels.simd import aligned_zeros, lanes_for, padded
 from pymmgn.links import Link
 from pymmgn.observations import Observations
 
+# A factor with more rows leaves the cache, and visiting it by columns takes twice as long.
 _CACHED_ROWS = 20_000
 
 

@@ -37,7 +37,8 @@ class Results:
         rows.loc[rows["failed"], list(_WORST)] = list(_WORST.values())
         rows["program"] = [method.removesuffix(PLAIN) for method in rows["method"]]
         details = pd.DataFrame(list(map(_flat, rows["details"])), rows.index)
-        usable = _comparable_times(rows)
+        timed_cells = [cell.label for cell in self.experiment.cells if cell.timed]
+        usable = _comparable_times(rows) & rows["cell"].isin(timed_cells)
         return rows.join(details).assign(
             seconds=rows["cpu_seconds"].where(usable),
             loaded=(~timed(rows)).astype(float).where(usable),
