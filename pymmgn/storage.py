@@ -45,8 +45,11 @@ def check_destination(path: PathLike, sources: Iterable[PathLike | None] = ()) -
 
 
 @contextmanager
-def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
-    """Yield a binary file that replaces `path` only once it is whole and on disk."""
+def atomic_write(path: PathLike, private: bool = False) -> Iterator[IO[bytes]]:
+    """Yield a binary file that replaces `path` only once it is whole and on disk.
+
+    A file that is replaced keeps its permissions. A new `private` one is its owner's alone.
+    """
     check_destination(path)
     if Path(path).exists() and not Path(path).is_file():  # A device or pipe cannot be replaced.
         with open(path, "wb") as stream:
@@ -55,7 +58,8 @@ def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
     target = Path(path).resolve()
     partial = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
     try:
-        with partial.open("xb") as file:
+        mode = 0o600 if private else 0o666
+        with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -66,8 +70,10 @@ def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
         partial.unlink(missing_ok=True)
 
 
-def write_archive(path: PathLike, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
-    with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
+def write_archive(
+    path: PathLike, header: dict[str, Any], arrays: dict[str, np.ndarray], private: bool = False
+) -> None:
+    with atomic_write(path, private) as file, zipfile.ZipFile(file, "w") as archive:
         # A bare ZipInfo has a fixed date, so the same model always gives the same bytes.
         archive.writestr(
             zipfile.ZipInfo(_HEADER), json.dumps({"format": FORMAT} | header, indent=1)

@@ -8,7 +8,7 @@ from typing import Any
 from pymmgn.cli.input_options import add_input_options, read_input
 from pymmgn.cli.later_files import remember_reading
 from pymmgn.cli.messages import harmless, say
-from pymmgn.cli.models import add_feature_options, feature_files, read_feature_files
+from pymmgn.cli.models import add_feature_options, feature_files, read_feature_files, save
 
 METHODS = {
     "variational": "OneBitCompletion",
@@ -114,7 +114,7 @@ def run(args: argparse.Namespace) -> int:
         tell(f"On {result['held_out']:,} held out: {', '.join(scores)}")
     if args.output is not None:
         remember_reading(model, args, features)
-        model.save(args.output)
+        save(model, args.output)
         partial = " (fitted without the held-out answers)" if "held_out" in result else ""
         tell(f"Wrote {args.output}{partial}")
     if args.json:

@@ -28,10 +28,16 @@ _ALL = (*_ANSWERS, *_COLUMNS, *_VALUES, *_FILE, "header", "encoding")
 
 
 def remember_reading(model: Any, args: argparse.Namespace, features: dict[str, Any]) -> None:
-    """Keep with the model the flags that were given, and the heading of each side's features."""
+    """Keep with the model the flags that were given, and the heading of each side's features.
+
+    Of an answer key it keeps only that there was one, as a model file may be passed on.
+    """
     if hasattr(model, "fold_in"):
         headings = {name: table.index.name for name, table in features.items()}
-        model._reading = {name: getattr(args, name) for name in _given(args)} | headings
+        flags = {name: getattr(args, name) for name in _given(args)}
+        if flags.pop("key", None) is not None:
+            flags["keyed"] = True
+        model._reading = flags | headings
 
 
 def _given(args: argparse.Namespace) -> list[str]:
@@ -60,13 +66,19 @@ def _first_that_fits(args: argparse.Namespace, model: Any) -> tuple[Flags, Any]:
     from pymmgn.io.reader import naming
     from pymmgn.observations import locate
 
+    # Raw answers such as T and F could pass for marks.
+    if "keyed" in getattr(model, "_reading", {}) and not set(_given(args)) & set(_ANSWERS):
+        raise InputError(
+            "This model's answers were marked with a key, which its file does not keep. Give --key "
+            "again; or, if the new answers are marked already, --yes 1 --no 0."
+        )
     with naming(args.file):  # Once, as it may be a pipe.
         content = None if os.path.isdir(os.path.expanduser(args.file)) else read_bytes(args.file)
     inherited = _inherited(args, model)
     if "encoding" in inherited and content is not None and _is_utf8(content):
         del inherited["encoding"]
     readings, refusals = [], []
-    for flags in _steps(inherited, _headings(args, model, inherited), model):
+    for flags in _steps(inherited, _headings(args, model, inherited), model, args.key is not None):
         source: Any = args.file
         if content is not None:
             source = io.BytesIO(content)
@@ -80,8 +92,7 @@ def _first_that_fits(args: argparse.Namespace, model: Any) -> tuple[Flags, Any]:
         shares_columns = (locate(model.column_labels_, data.column_labels) >= 0).any()
         if shares_rows or shares_columns or not (inherited and refusals):
             readings.append((flags, data))
-        scored_already = "key" in flags and not (data.values > 0).any()
-        if shares_columns and not scored_already:
+        if shares_columns:
             return flags, data
     if readings:  # All its columns are new. Our own guess that it is wide is then not trusted.
         return min(readings, key=lambda one: "layout" in one[0].keys() - inherited.keys())
@@ -116,7 +127,7 @@ def _headings(args: argparse.Namespace, model: Any, inherited: Flags) -> Flags:
     return {"header": True, "row": row, "layout": "wide"}
 
 
-def _steps(inherited: Flags, headings: Flags, model: Any) -> Iterator[Flags]:
+def _steps(inherited: Flags, headings: Flags, model: Any, has_key: bool) -> Iterator[Flags]:
     def only(*names: str) -> Flags:
         return {name: inherited[name] for name in names if name in inherited}
 
@@ -125,7 +136,7 @@ def _steps(inherited: Flags, headings: Flags, model: Any) -> Iterator[Flags]:
     table = headings | only(*_COLUMNS, "header")
     row = {"header": True, "row": headings["row"]} if headings else {}
     # A key's answers go by position, and in a few lines an item may have no answer at all.
-    keyed = "key" in inherited and "layout" in headings
+    keyed = has_key and "layout" in headings
     items = {"items": list(map(str, model.column_labels_))} if keyed else {}
     tried = []
     for flags in (

@@ -22,6 +22,12 @@ def load_posterior(args: argparse.Namespace, *sources: str | None) -> Any:
     return model
 
 
+def save(model: Any, path: str) -> None:
+    model.save(path)
+    if model._holds_answers():
+        say(f"{path} holds the answers themselves. Share it only as you would the data.")
+
+
 def add_row_options(parser: Any, among: str) -> None:
     """A model, some of its rows, some of its columns, and where to write."""
     add = parser.add_argument

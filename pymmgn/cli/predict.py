@@ -50,5 +50,6 @@ def _predictions(model: Any, pairs: Any, interval: float | None) -> Any:
         if interval is not None:
             table[["lower", "upper"]] = model.predict_interval(pairs, interval)
         if hasattr(model, "levels_"):
-            table[[f"probability_{level}" for level in model.classes_]] = model.predict_proba(pairs)
+            names = [f"probability_{level}" for level in model._spellings()]
+            table[names] = model.level_probabilities(pairs)
     return table

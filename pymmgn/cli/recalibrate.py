@@ -5,7 +5,7 @@ from typing import Any
 
 from pymmgn.cli.input_options import add_input_options
 from pymmgn.cli.later_files import read_later_answers
-from pymmgn.cli.models import load_posterior
+from pymmgn.cli.models import load_posterior, save
 
 
 def add_parser(subparsers: Any) -> None:
@@ -25,6 +25,6 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     model = load_posterior(args, args.file)
-    model.recalibrate(read_later_answers(args, model)).save(args.output)
+    save(model.recalibrate(read_later_answers(args, model)), args.output)
     print(f"Wrote {args.output}, with every score shifted by {model.shift_:+.3f}")
     return 0

@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> int:
     data = None if args.file is None else read_later_answers(args, model)
     before = model.seen_.shape
     model.fold_in(data, replace=args.replace, **read_later_features(args, model, data))
-    model.save(args.output)
+    models.save(model, args.output)
     rows, columns = (now - then for now, then in zip(model.seen_.shape, before, strict=True))
     print(f"Wrote {args.output}; new rows: {rows:,}, new columns: {columns:,}")
     return 0

@@ -63,6 +63,9 @@ class Completion(BaseEstimator):
         "converged_": bool,
     }
 
+    # Those of the last fit. Predictions read these, so `set_params` waits for the next fit.
+    _fit_parameters: dict[str, Any]
+
     U_: np.ndarray
     V_: np.ndarray
     history_: np.ndarray
@@ -85,6 +88,10 @@ class Completion(BaseEstimator):
     def _rank_rows(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Anything that orders each row's columns as `_estimate_rows` does, or more finely."""
         return self._estimate_rows(rows, columns)
+
+    def _holds_answers(self) -> bool:
+        """Whether a model file would give away what was answered."""
+        return False
 
     def _restore(self, state: dict[str, Any]) -> None:
         """Take on the attributes of a model file or a pickle."""
@@ -124,6 +131,7 @@ class Completion(BaseEstimator):
             raise
         self.row_labels_, self.column_labels_ = data.row_labels, data.column_labels
         self.calibration_ = np.empty((0, 3))
+        self._fit_parameters = self.get_params()
         self._keep_cells(data)
         return self
 
@@ -262,6 +270,8 @@ class Completion(BaseEstimator):
 
     def save(self, path: PathLike) -> None:
         """Write a model file, atomically. `pymmgn.load` reads it.
+
+        A new file that holds the answers is readable by its owner alone.
 
         Parameters
         ----------

@@ -131,14 +131,17 @@ class MMGN(BinaryCompletion):
         self.rank_, self.n_iter_, self.converged_ = fit.rank, fit.n_iter, fit.converged
         self._keep_coding(data)
 
+    def _fitted_link(self) -> Link:
+        return make_link(self._fit_parameters["link"], self._fit_parameters["sigma"])
+
     def _scores(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         return self._interaction(rows, columns)
 
     def _estimate(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        return make_link(self.link, self.sigma).cdf(self._scores(rows, columns))
+        return self._fitted_link().cdf(self._scores(rows, columns))
 
     def _rank_rows(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         return self._products(rows, columns)
 
     def _estimate_rows(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        return make_link(self.link, self.sigma).cdf(self._rank_rows(rows, columns))
+        return self._fitted_link().cdf(self._rank_rows(rows, columns))

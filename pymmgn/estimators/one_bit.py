@@ -1,6 +1,6 @@
 """The recommended model for yes/no answers."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -122,8 +122,8 @@ class OneBitCompletion(BinaryCompletion, VariationalCompletion):
         self.random_state = random_state
         self.verbose = verbose
 
-    def _family(self) -> int:
-        return FAMILIES[checks.one_of("link", self.link, FAMILIES)]
+    def _family(self, parameters: dict[str, Any]) -> int:
+        return FAMILIES[checks.one_of("link", parameters["link"], FAMILIES)]
 
     def _spellings(self) -> np.ndarray:
         # To spell every yes "Agree" would rewrite those that were "Strongly agree".
@@ -142,5 +142,6 @@ class OneBitCompletion(BinaryCompletion, VariationalCompletion):
     def _from_score(
         self, columns: np.ndarray, score: np.ndarray, variance: np.ndarray
     ) -> np.ndarray:
-        probability = make_link(self.link).cdf(scores.averaged(self._fitted, score, variance))
+        link = make_link(self._fit_parameters["link"])
+        probability = link.cdf(scores.averaged(self._fitted, score, variance))
         return np.clip(probability, MARGIN, 1 - MARGIN)

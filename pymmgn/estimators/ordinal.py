@@ -8,7 +8,6 @@ import pandas as pd
 
 from pymmgn import checks
 from pymmgn.errors import InputError
-from pymmgn.estimators.scorers import column_order, warn_if_scikit_learn_asks
 from pymmgn.estimators.sklearn_bases import ClassifierMixin
 from pymmgn.estimators.state import Spec
 from pymmgn.estimators.variational import VariationalCompletion
@@ -35,7 +34,9 @@ class OrdinalCompletion(ClassifierMixin, VariationalCompletion):
     Attributes
     ----------
     classes_ : array
-        The levels, in order. `levels_` holds them as numbers.
+        The levels, sorted as scikit-learn requires: named ones are in alphabetical order.
+    levels_ : array
+        The levels as numbers, lowest first.
     thresholds_ : array
         The common thresholds, which a column without answers gets.
     column_thresholds_ : array, columns x (levels - 1)
@@ -86,7 +87,7 @@ class OrdinalCompletion(ClassifierMixin, VariationalCompletion):
     @property
     def classes_(self) -> np.ndarray:
         """The levels, in the order of the columns of `predict_proba`."""
-        return (levels := self._spellings())[column_order(levels)]
+        return np.sort(self._spellings())
 
     def _spellings(self) -> np.ndarray:
         if self.categories_ is not None:
@@ -94,12 +95,9 @@ class OrdinalCompletion(ClassifierMixin, VariationalCompletion):
         return self.levels_ if (self.levels_ % 1).any() else self.levels_.astype(np.int64)
 
     def predict_proba(self, pairs: Any) -> np.ndarray:
-        """The probability of each level, in the order of `classes_`.
+        """The probability of each level, in the order of `classes_`, for scikit-learn.
 
-        That is from the lowest level to the highest. scikit-learn takes named levels to be in
-        alphabetical order, so with its tools and metrics fit to level numbers, `y.cat.codes`. If it
-        asks for named levels in another order there is a warning, and only its own scorers get
-        them sorted.
+        Named levels are then in alphabetical order. `level_probabilities` has the lowest first.
 
         Parameters
         ----------
@@ -109,9 +107,20 @@ class OrdinalCompletion(ClassifierMixin, VariationalCompletion):
         -------
         array, N x levels
         """
-        probabilities = self._probabilities(*self._positions(pairs))
-        warn_if_scikit_learn_asks(levels := self._spellings())
-        return probabilities[:, column_order(levels)]
+        return self._probabilities(*self._positions(pairs))[:, np.argsort(self._spellings())]
+
+    def level_probabilities(self, pairs: Any) -> np.ndarray:
+        """The probability of each level, from the lowest to the highest.
+
+        Parameters
+        ----------
+        pairs : N x 2 labels
+
+        Returns
+        -------
+        array, N x levels
+        """
+        return self._probabilities(*self._positions(pairs))
 
     def _probabilities(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         mean, variance = scores.moments(self._fitted, rows, columns)
@@ -181,7 +190,7 @@ class OrdinalCompletion(ClassifierMixin, VariationalCompletion):
         likeliest = self.levels_[self._probabilities(*self._positions(data.pairs())).argmax(axis=1)]
         return float(np.average(likeliest == data.values, weights=data.weights))
 
-    def _family(self) -> int:
+    def _family(self, parameters: dict[str, Any]) -> int:
         return ORDINAL
 
     def _levels(self) -> np.ndarray:

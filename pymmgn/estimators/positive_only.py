@@ -193,6 +193,9 @@ class PositiveOnlyCompletion(Completion):
             answers = answers - 0.5 * (marks + marks.T if self.undirected_ else marks)
         self.seen_, self.positive_ = answers.astype(bool), answers.data > 0
 
+    def _holds_answers(self) -> bool:
+        return True
+
     def _positives(self) -> sp.csc_array:
         cells = self.seen_.copy()
         cells.data[:] = self.positive_

@@ -30,19 +30,26 @@ def write_model(model: Any, path: PathLike) -> None:
             arrays[name] = state[name]
         else:
             values[name] = _encode(name, state[name])
-    parameters = {name: _encode(name, value) for name, value in model.get_params().items()}
+    parameters, of_the_fit = (
+        {name: _encode(name, value) for name, value in each.items()}
+        for each in (model.get_params(), state["_fit_parameters"])
+    )
     header = {"estimator": type(model).__name__, "parameters": parameters, "values": values}
+    if changed := {name: value for name, value in of_the_fit.items() if value != parameters[name]}:
+        header["fit_parameters"] = changed
     if reading := state.get("_reading"):  # How `pymmgn fit` read its files.
         header["reading"] = reading
     if "route_" in state:
         header["route"] = state["route_"]
-    write_archive(path, versions.STAMP | header, arrays)
+    write_archive(path, versions.STAMP | header, arrays, private=model._holds_answers())
 
 
 def restore_model(kind: type, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Any:
     """Rebuild an estimator, checking every shape and index, since the kernels check none."""
     model = kind(**{name: _decode(value) for name, value in header["parameters"].items()})
-    state, lengths = {}, {}
+    changed = {name: _decode(value) for name, value in header.get("fit_parameters", {}).items()}
+    state: dict[str, Any] = {"_fit_parameters": model.get_params() | changed}
+    lengths = {}
     for axis, side in _SIDES.items():
         packed = {k.partition("/")[2]: v for k, v in arrays.items() if k.startswith(f"{side}/")}
         state[f"{side}_"] = labels = unpack_labels(packed)
@@ -54,6 +61,7 @@ def restore_model(kind: type, header: dict[str, Any], arrays: dict[str, np.ndarr
         state["route_"] = tuple(map(str, header.get("route", ())))
     values = {name: _decode(value) for name, value in header["values"].items()}
     stored = versions.upgraded(arrays | values | state, header)
+    state = {name: stored[name] for name in state}
     for name, spec in _specs(kind).items():
         if isinstance(spec, str):
             value = _checked_array(name, stored[name], spec.split(), lengths)

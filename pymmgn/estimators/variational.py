@@ -51,6 +51,7 @@ class VariationalCompletion(Completion):
     _fitted: Fitted
     route_: tuple[str, ...]
     warm_start: bool
+    verbose: bool
 
     observed_ = _field("answers")
     row_means_ = _field("rows.means")
@@ -117,7 +118,9 @@ class VariationalCompletion(Completion):
             previous = fitting.Previous(
                 self._fitted, self.row_labels_, self.column_labels_, self._levels()
             )
-        fitted, result, levels = fitting.fit_record(data, tables, self._parameters(), previous)
+        parameters = self._for_fitting(self.get_params())
+        fitted, result, levels = fitting.fit_record(data, tables, parameters, previous)
+        self._fit_parameters = self.get_params()
         self._keep_levels(data, levels)
         self._hold(fitted, labels)
         self.offset_deviance_ = float(result.explained[0])
@@ -434,7 +437,7 @@ class VariationalCompletion(Completion):
 
     # What a subclass says of its answers
 
-    def _family(self) -> int:
+    def _family(self, parameters: dict[str, Any]) -> int:
         raise NotImplementedError
 
     def _keep_levels(self, data: Observations, levels: np.ndarray | None) -> None:
@@ -465,10 +468,10 @@ class VariationalCompletion(Completion):
 
     # Between labelled data and the record
 
-    def _parameters(self) -> fitting.Parameters:
+    def _for_fitting(self, parameters: dict[str, Any]) -> fitting.Parameters:
         names = {field.name for field in dataclasses.fields(fitting.Parameters)}
-        own = {name: value for name, value in self.get_params().items() if name in names}
-        return fitting.Parameters(self._family(), **own)
+        own = {name: value for name, value in parameters.items() if name in names}
+        return fitting.Parameters(self._family(parameters), **own)
 
     def _labels(self) -> list[pd.Index]:
         return [self.row_labels_, self.column_labels_]
@@ -516,8 +519,8 @@ class VariationalCompletion(Completion):
             sides = [fitted.rows, fitted.columns]
             # A refit needs what the features predicted of each line, which a stored model may lack.
             if all(side.terms is None or len(side.feature_means) for side in sides):
-                parameters = copy.deepcopy(self._parameters())  # A generator must not move on.
-                parameters = dataclasses.replace(parameters, use_pattern=False)
+                own = self._fit_parameters | {"use_pattern": False, "verbose": self.verbose}
+                parameters = self._for_fitting(copy.deepcopy(own))  # A generator must not move on.
                 fitted, levels = fitting.refit(fitted.observations, sides, parameters)
             fitted = dataclasses.replace(fitted, shift=self.shift_, neighbours=OFF)
         imputer, model = Imputer(fitted), copy.copy(self)  # It may be changed between blocks.
@@ -543,6 +546,9 @@ class VariationalCompletion(Completion):
         self._fitted.check(len(self._values()))
         super()._check_state()
 
+    def _holds_answers(self) -> bool:
+        return bool(self._fitted.codes.any())
+
     def __getstate__(self) -> dict[str, Any]:
         """The record is stored by the names of its parts, so that it is free to change."""
         state = super().__getstate__()
@@ -553,4 +559,4 @@ class VariationalCompletion(Completion):
     def _restore(self, state: dict[str, Any]) -> None:
         super()._restore({k: v for k, v in state.items() if k not in record_names.STORED})
         if "seen_" in state:
-            self._fitted = record_names.record_of(state, self._family())
+            self._fitted = record_names.record_of(state, self._family(self._fit_parameters))

@@ -38,6 +38,8 @@ def upgraded(state: State, stamp: dict[str, Any]) -> State:
     version, state = stamp.get("format_version"), dict(state)
     if not isinstance(version, int) or version < 1:
         raise Damaged("its header has no format version")
+    if "key" in (reading := state.get("_reading", {})):  # Version 3 kept a test's answer key.
+        state["_reading"] = {k: v for k, v in reading.items() if k != "key"} | {"keyed": True}
     if "trials_" in state and version == 1:  # A positive-only model
         state["positive_"] = np.ones(state["seen_"].nnz, dtype=bool)
     if "row_means_" in state:  # A one-bit or ordinal model
@@ -48,9 +50,12 @@ def upgraded(state: State, stamp: dict[str, Any]) -> State:
 
 
 def unpickled(kind: type, state: State) -> State:
-    """As `upgraded`. A pickle also lacks the parameters that were added since."""
+    """As `upgraded`. An old pickle also lacks later parameters, and the copy that a fit keeps."""
     parameters = inspect.signature(kind).parameters.values()
-    state = {p.name: p.default for p in parameters if p.default is not p.empty} | state
+    defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
+    state = defaults | state
+    if "seen_" in state:
+        state.setdefault("_fit_parameters", {name: state[name] for name in defaults})
     stamp = state.pop("_stamp", None) or {"format_version": _unstamped_version(state)}
     check(stamp, "The pickle")
     return upgraded(state, stamp)

@@ -1,8 +1,10 @@
 """`update` reads its files as `fit` read its own."""
 
 import io
+import os
 import shlex
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -62,10 +64,10 @@ GAPS = RIGHT.mask(np.arange(RIGHT.size).reshape(RIGHT.shape) % 7 == 0)
 TABLES = {
     "--yes 1,2 --no 3 --missing 9": GAPS.replace({1: 2, 0: 3}).fillna(9).replace({"q0": {2: 1}}),
     "--threshold 3 --missing 99": (4 * GAPS + 1).fillna(99),
-    "--key AAAAAA": GAPS.replace({1: "A", 0: "B"}),
     "--items q0:q5": GAPS.assign(retake=np.arange(62) % 2),
     "--ignore retake": GAPS.assign(retake=np.arange(62) % 2),
 }
+LETTERS = GAPS.replace({1: "A", 0: "B"})
 
 
 @pytest.mark.parametrize("flags", TABLES)
@@ -76,13 +78,44 @@ def test_the_flags_of_the_fit_still_hold(flags, capsys):
     assert " ".join(flags.split()[-2:]) in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("flags", ["--key AAAAAA", "--items q0:q5"])
-def test_a_file_of_another_kind_is_still_read(flags):
-    fit(TABLES[flags], flags)
+@pytest.mark.parametrize(
+    ("table", "flags", "later"),
+    [(LETTERS, "--key AAAAAA", "--yes 1 --no 0"), (TABLES["--items q0:q5"], "--items q0:q5", "")],
+)
+def test_a_file_of_another_kind_is_still_read(table, flags, later):
+    fit(table, flags)
     cells = GAPS[60:].stack().dropna().rename_axis(["person", "item"]).rename("answer")
     cells.to_csv("long.csv")
-    run("update old long.csv -o new")
+    run(f"update old long.csv -o new {later}")
     assert_holds("new", GAPS)
+
+
+@pytest.mark.parametrize("key", ["TFTTFT", "secret.csv"])
+def test_a_key_is_never_stored_and_is_asked_for_again(key, capsys):
+    """Without it, the raw T and F would be read as right and wrong."""
+    Path("secret.csv").write_text("T,F,T,T,F,T\n")
+    table = GAPS.replace({1: "T", 0: "F"})
+    table[["q1", "q4"]] = GAPS[["q1", "q4"]].replace({1: "F", 0: "T"})
+    fit(table, f"--key {key}")
+    for command in ("update", "recalibrate"):
+        run(f"{command} old new.csv -o new", status=1)
+        assert "Give --key again" in capsys.readouterr().err
+    run(f"update old new.csv --key {key} -o new")
+    assert_holds("new", GAPS)
+    assert not any(key.encode() in Path(name).read_bytes() for name in ("old", "new"))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX permissions")
+@pytest.mark.parametrize("method", ["variational", "ordinal", "positive-only", "mmgn"])
+def test_a_new_file_that_holds_the_answers_is_private_and_says_so(method, capsys):
+    before = os.umask(0o022)
+    try:
+        fit(GAPS, f"--method {method}")
+    finally:
+        os.umask(before)
+    holds = method != "mmgn"
+    assert Path("old").stat().st_mode & 0o777 == (0o600 if holds else 0o644)
+    assert ("old holds the answers" in capsys.readouterr().err) == holds
 
 
 def test_the_users_flags_overrule_the_fits():
@@ -92,12 +125,20 @@ def test_the_users_flags_overrule_the_fits():
 
 
 def test_they_last_through_an_update_and_hold_for_a_pipe(monkeypatch):
-    table = TABLES["--key AAAAAA"]
-    fit(table, "--key AAAAAA")
+    table = TABLES["--threshold 3 --missing 99"]
+    fit(table, "--threshold 3 --missing 99")
     for before, after, line in (("old", "next", 60), ("next", "last", 61)):
         monkeypatch.setattr(sys, "stdin", io.StringIO(table[line : line + 1].to_csv()))
         run(f"update {before} - -o {after}")
     assert_holds("last", GAPS)
+
+
+def test_a_key_marks_one_line_that_leaves_an_item_out():
+    fit(LETTERS, "--key AAAAAA")
+    LETTERS[60:61].to_csv("one.csv")
+    assert LETTERS[60:61].isna().any(axis=None)
+    run("update old one.csv --key AAAAAA -o new")
+    assert_holds("new", GAPS[:61])
 
 
 def test_the_labels_come_from_the_same_column():

@@ -75,6 +75,39 @@ def test_a_model_keeps_its_corrections_features_and_groups(folder, name, form, t
         assert same.route_ == tuple(expected.get("route", ()))
 
 
+def test_the_answer_key_of_version_3_is_not_passed_on(tmp_path):
+    reading = {"key": "BADCAB", "missing": ["9"]}
+    path = altered(tmp_path, header(reading=reading), STORED / "v3" / "OneBitCompletion.pymmgn")
+    pymmgn.load(path).save(tmp_path / "saved")
+    assert storage.read_archive(tmp_path / "saved")[0]["reading"] == {
+        "missing": ["9"],
+        "keyed": True,
+    }
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("OneBitCompletion", {"link": "probit", "max_rank": 0, "random_state": 5}),
+        ("OrdinalCompletion", {"max_rank": 0, "tol": 0.1}),
+        ("MMGN", {"link": "probit", "sigma": 0.3}),
+        ("BoundedCompletion", {"bounds": (2, 3), "offsets": False}),
+        ("PositiveOnlyCompletion", {"undirected": True, "weight": 0.1}),
+    ],
+)
+def test_set_params_changes_nothing_until_the_next_fit(name, change, tmp_path):
+    def outputs(model):
+        return [model.complete(), *(model.sample(1, 0) if hasattr(model, "sample") else ())]
+
+    model = pymmgn.load(STORED / "v3" / f"{name}.pymmgn")
+    before = outputs(model)
+    model.set_params(**change).save(tmp_path / "model")
+    for same in (model, pymmgn.load(tmp_path / "model"), pickle.loads(pickle.dumps(model))):
+        assert same.get_params().items() >= change.items()
+        for found, expected in zip(outputs(same), before, strict=True):
+            pd.testing.assert_frame_equal(found, expected)
+
+
 def test_a_pickle_from_a_newer_release_is_refused():
     state = pymmgn.load(SAMPLE).__getstate__() | {"_stamp": {"format_version": 99}}
     with pytest.raises(pymmgn.ModelFileError, match="newer pymmgn"):

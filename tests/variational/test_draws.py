@@ -187,3 +187,13 @@ def test_a_level_that_is_no_longer_held_does_not_shift_the_others():
     table[0] = [2, *[np.nan] * 5]
     drawn = model.sample(1, 0)[0].to_numpy()
     np.testing.assert_array_equal(drawn[~np.isnan(table)], table[~np.isnan(table)])
+
+
+@pytest.mark.parametrize("shape", [(1, 12), (12, 1), (2, 6)])
+@pytest.mark.parametrize("kind", [OneBitCompletion, OrdinalCompletion])
+def test_the_thinnest_tables_are_completed(shape, kind):
+    table = np.reshape([1, 0, 1, 1, np.nan, 0, 1, np.nan, 1, 0, 1, 1], shape)
+    pairs = np.argwhere(np.ones(shape))
+    drawn = kind().fit(pairs, table.ravel()).sample(1, 0)[0]
+    seen = ~np.isnan(table[np.ix_(drawn.index, drawn.columns)])
+    np.testing.assert_array_equal(drawn.to_numpy()[seen], table[~np.isnan(table)])

@@ -44,7 +44,7 @@ def find(fitted: Fitted) -> Dependence:
     """The links among the columns that have answers."""
     rng, counts = np.random.default_rng(0), np.diff(fitted.answers.indptr)
     columns = np.argsort(-counts, kind="stable")[: min(_MOST_COLUMNS, np.count_nonzero(counts))]
-    columns, rows = np.sort(columns), np.flatnonzero(fitted.rows.answered)
+    columns, rows = np.sort(columns), fitted.answered_rows
     rows = np.sort(rng.permutation(rows)[: int(min(_MOST_ROWS, _WORK / len(columns) ** 2))])
     answers, forecast, _ = correction.forecasts(fitted, rows, columns)
     slopes, curvatures = (

@@ -46,7 +46,7 @@ class Imputer:
         self, chain: Chain, columns: np.ndarray, rng: np.random.Generator
     ) -> list[np.ndarray]:
         most = min(_MOST_ROWS, _MOST_CELLS // len(chain.columns))
-        rows = np.sort(rng.permutation(np.flatnonzero(self.fitted.rows.answered))[:most])
+        rows = np.sort(rng.permutation(self.fitted.answered_rows)[:most])
         parts = []
         for block in np.array_split(rows, 1 + (len(rows) - 1) * len(columns) // _CELLS_PER_BLOCK):
             completed = self._from_factors(block, columns, rng)[1]

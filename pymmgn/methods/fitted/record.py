@@ -203,6 +203,11 @@ class Fitted:
         return known
 
     @property
+    def answered_rows(self) -> np.ndarray:
+        """The positions of the rows that have any of the `answers`."""
+        return np.flatnonzero(self.answers.count_nonzero(axis=1))
+
+    @property
     def observations(self) -> Observations:
         """The `answers` with their weights, labelled by position."""
         rows, columns = (index.astype(np.int32, copy=False) for index in self.seen.tocoo().coords)

@@ -170,7 +170,7 @@ def noise_correlations(fitted: Fitted) -> sp.csr_array | None:
     clear = np.abs(found.covariances / found.errors) > np.sqrt(4 * np.log(len(found.columns)))
     first, second = np.nonzero(clear)
     counts = np.diff(fitted.answers.indptr)[found.columns]
-    scales = np.sqrt(found.curvatures * fitted.rows.answered.sum() / counts)
+    scales = np.sqrt(found.curvatures * len(fitted.answered_rows) / counts)
     correlations = found.covariances[clear] * scales[first] * scales[second]
     correlations = np.clip(correlations, -_STRONGEST_LINK, _STRONGEST_LINK)
     cells = found.columns[first], found.columns[second]
