@@ -37,6 +37,8 @@ class OrdinalCompletion(ClassifierMixin, VariationalCompletion):
         The levels, sorted as scikit-learn requires: named ones are in alphabetical order.
     levels_ : array
         The levels as numbers, lowest first.
+    categories_ : tuple or None
+        The names of named levels, lowest first. `levels_` has the places of those in use.
     thresholds_ : array
         The common thresholds, which a column without answers gets.
     column_thresholds_ : array, columns x (levels - 1)

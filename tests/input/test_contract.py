@@ -217,7 +217,7 @@ def test_the_ordinal_method_fits_words_of_agreement(saved):
     path = saved(drawn(levels, 8, "q").to_csv())
     model = path.with_suffix(".pymmgn")
     assert main(["fit", str(path), "--method", "ordinal", "-o", str(model)]) == 0
-    assert list(pymmgn.load(model).classes_) == levels
+    assert list(pymmgn.load(model).categories_) == levels
     later = pd.DataFrame([["agree"] * 7 + ["Neutral"], ["Disagree"] * 8], ["new", "newer"])
     later = later.set_axis([f"q{j + 1}" for j in range(8)], axis=1)
     pairs = [(row, "q1") for row in later.index]

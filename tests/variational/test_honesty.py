@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
-from sklearn.metrics import log_loss, make_scorer
 from sklearn.model_selection import KFold, cross_validate
 
 import pymmgn
@@ -96,21 +95,17 @@ def test_scikit_learn_scores_named_levels_as_it_does_numbers(count):
     pairs, codes, named = rated(count)
     scoring = ["neg_log_loss", "accuracy", "roc_auc_ovr" if count > 2 else "roc_auc"]
     options = {"cv": KFold(2, shuffle=True, random_state=0), "scoring": scoring}
-    with pytest.warns(pymmgn.DataWarning, match="Pass level numbers"):
-        runs = [cross_validate(OrdinalCompletion(1), pairs, y, **options) for y in (codes, named)]
+    runs = [cross_validate(OrdinalCompletion(1), pairs, y, **options) for y in (codes, named)]
     for name in scoring:
         np.testing.assert_allclose(runs[1][f"test_{name}"], runs[0][f"test_{name}"], rtol=1e-6)
 
 
-def test_everyone_else_gets_named_levels_in_their_order():
+def test_named_levels_keep_their_order():
     pairs, codes, named = rated(5)
     model = OrdinalCompletion(1).fit(pairs, named)
     expected = OrdinalCompletion(1).fit(pairs, codes).predict_proba(pairs)
-    assert model.classes_.tolist() == NAMES
-    np.testing.assert_allclose(model.predict_proba(pairs), expected)
-    own = make_scorer(lambda _, p: log_loss(codes, p), response_method="predict_proba")
-    with pytest.warns(pymmgn.DataWarning, match="Pass level numbers"):
-        assert own(model, pairs, named) == pytest.approx(log_loss(codes, expected))
+    assert list(model.categories_) == NAMES
+    np.testing.assert_allclose(model.level_probabilities(pairs), expected)
     np.testing.assert_allclose(model.probability_above(pairs, "often"), expected[:, 4])
 
 
