@@ -12,6 +12,7 @@ from pymmgn.errors import ConvergenceWarning
 from pymmgn.estimators.features import FeatureTable, Terms, main_directions, with_features
 from pymmgn.methods.fitted import correction, dependence
 from pymmgn.methods.fitted.record import Fitted, Side
+from pymmgn.methods.neighbours import OFF
 from pymmgn.methods.variational import structure
 from pymmgn.methods.variational.fit import Fit, Settings, Start, default_tolerance, fit
 from pymmgn.methods.variational.layout import Layout, arrange, coded
@@ -129,6 +130,16 @@ def refit(known: Observations, sides: list[Side], parameters: Parameters) -> tup
     tables = [*map(_feature_table, sides)] or [None, None]
     fitted, _, levels = fit_record(data, tables, replace(parameters, use_neighbours=False))
     return fitted, np.arange(2) if levels is None else levels.astype(np.intp)
+
+
+def missing_at_random(fitted: Fitted, parameters: Parameters) -> tuple[Fitted, np.ndarray]:
+    """As `refit`, without the pattern of gaps or the neighbour correction. The shift is kept."""
+    sides = [fitted.rows, fitted.columns]
+    # A refit needs what the features predicted of each line, which a stored model may lack.
+    if not all(side.terms is None or len(side.feature_means) for side in sides):
+        return replace(fitted, neighbours=OFF), np.arange(len(fitted.thresholds) + 1)
+    again, levels = refit(fitted.observations, sides, replace(parameters, use_pattern=False))
+    return replace(again, shift=fitted.shift), levels
 
 
 def level_codes(data: Observations, levels: np.ndarray | None) -> np.ndarray:

@@ -22,7 +22,6 @@ from pymmgn.estimators.tables import side_table
 from pymmgn.methods.fitted import scores
 from pymmgn.methods.fitted.drawing import Imputer
 from pymmgn.methods.fitted.record import COLUMNS, ROWS, Fitted
-from pymmgn.methods.neighbours import OFF
 from pymmgn.methods.variational import cluster
 from pymmgn.methods.variational.layout import without_weightless
 from pymmgn.observations import Observations
@@ -516,13 +515,9 @@ class VariationalCompletion(Completion):
                 stacklevel=3,
             )
         elif not use_pattern:
-            sides = [fitted.rows, fitted.columns]
-            # A refit needs what the features predicted of each line, which a stored model may lack.
-            if all(side.terms is None or len(side.feature_means) for side in sides):
-                own = self._fit_parameters | {"use_pattern": False, "verbose": self.verbose}
-                parameters = self._for_fitting(copy.deepcopy(own))  # A generator must not move on.
-                fitted, levels = fitting.refit(fitted.observations, sides, parameters)
-            fitted = dataclasses.replace(fitted, shift=self.shift_, neighbours=OFF)
+            own = self._fit_parameters | {"verbose": self.verbose}
+            parameters = self._for_fitting(copy.deepcopy(own))  # A generator must not move on.
+            fitted, levels = fitting.missing_at_random(fitted, parameters)
         imputer, model = Imputer(fitted), copy.copy(self)  # It may be changed between blocks.
 
         def table() -> Iterator[pd.DataFrame]:

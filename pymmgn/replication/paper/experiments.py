@@ -6,7 +6,7 @@ tolerance, and at a tight one that its authors use elsewhere.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -123,6 +123,11 @@ class Cell:
         return self.label.rpartition(" ")[2].partition("=")[0]
 
 
+def cell_named(label: str, cells: Iterable[Cell]) -> Cell:
+    by_label = {cell.label: cell for cell in cells}
+    return by_label[checks.one_of("The cell", label, by_label)]
+
+
 class Longer(NamedTuple):
     """A claim needs this exact program to run for `ratio` times as long as MMGN, in these cells."""
 
@@ -174,8 +179,7 @@ class Experiment:
         return f"{self.settings(method)['tol']:.0e}".replace("e-0", "e-")
 
     def cell(self, label: str) -> Cell:
-        cells = {each.label: each for each in self.cells}
-        return cells[checks.one_of("The cell", label, cells)]
+        return cell_named(label, self.cells)
 
     def settings(self, method: str) -> dict[str, Any]:
         namesake = self.overrides.get(method.removesuffix(PLAIN), {})

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymmgn import checks
 from pymmgn.core.result import FitResult
 from pymmgn.kernels.threads import serial_blas, use_threads
 from pymmgn.metrics import relative_error
@@ -57,8 +56,7 @@ class Race(Plan):
         self.cells = [Cell(label, each.cells[0].design) for label, each in self.sources.items()]
 
     def cell(self, label: str) -> Cell:
-        cells = {each.label: each for each in self.cells}
-        return cells[checks.one_of("The cell", label, cells)]
+        return experiments.cell_named(label, self.cells)
 
     def stored(self, folder: Path = RESULTS) -> pd.DataFrame:
         """The rows that ship with the package, or those in `folder`."""

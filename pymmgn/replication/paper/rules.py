@@ -152,11 +152,10 @@ class Level(Rule):
     cells: Cells = None
 
     def parts(self, results: Results) -> Iterator[Part]:
-        low, high = self.limits
         for method, cell in product(self.methods, _positions(results, self.cells)):
             values = results.values(self.metric, method, cell)
             median = float(values.median()) if len(values) else np.nan
-            holds = low < median <= (high or np.inf)
+            holds = _is_within(median, *self.limits)
             yield Part(_name(results, cell, method), median, holds, len(values), ((method, cell),))
 
     def tolerance(self) -> str:
@@ -199,7 +198,7 @@ class Ratio(Rule):
             count = min(len(a), len(b))
             with np.errstate(all="ignore"):
                 ratio = float(np.divide(a.median(), b.median())) if count else np.nan
-            holds = low < ratio <= (high or np.inf)
+            holds = _is_within(ratio, low, high)
             could_rise, could_fall = (_is_bound(results, metric, use) for use in uses)
             could_change = could_fall if holds else could_rise
             if could_change or (high and (could_rise or could_fall)):
@@ -334,6 +333,10 @@ def _curve(
     medians = pd.Series([each.median() if len(each) else np.nan for each in series])
     medians[[_is_bound(results, metric, use) for use in uses]] = np.inf
     return medians, min(map(len, series)), uses
+
+
+def _is_within(value: float, low: float, high: float | None) -> bool:
+    return low < value <= (high or np.inf)
 
 
 def _limits(low: float, high: float | None) -> str:
